@@ -1,0 +1,1 @@
+"""Circuits, networks and schedules, and their protobuf, JSON and OpenQASM forms."""

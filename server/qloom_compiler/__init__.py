@@ -1,0 +1,1 @@
+"""Circuit + network -> schedule: read, group, place, schedule, emit."""

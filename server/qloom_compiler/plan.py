@@ -1,0 +1,40 @@
+"""A plan: where wires start, and the order of blocks and copies. It names QPUs, not their qubits.
+
+A valid plan keeps these rules, which the emitter checks:
+
+- A block runs on a QPU that holds all its wires, once every earlier segment of theirs is done.
+- A wire has one holder when it moves on to its next segment. A copy made after a segment's last
+  block belongs to the next segment.
+- A pair joins linked QPUs, and each end has a qubit to spare, of either kind.
+- The rows of one barrier run back to back, and operations on one bit keep their order.
+- At the end each wire has one holder, and no QPU has more wires than data qubits.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qloom_compiler.blocks import Grouping
+
+
+class Event(IntEnum):
+    """The first column of a plan's events. The comments give the other three."""
+
+    RUN = 0  # block, QPU
+    ENTANGLE = 1  # wire, QPU that gets a copy, QPU that holds the wire
+    DISENTANGLE = 2  # wire, QPU that loses its copy
+    RELEASE = 3  # block, QPU: run this reset and free its qubit; the wire is then nowhere
+    ADOPT = 4  # wire, QPU: a wire that is nowhere takes a free qubit
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    grouping: Grouping
+    homes: NDArray[np.int32]  # [n] the QPU on which each wire starts
+    events: NDArray[np.int32]  # [E, 4]
+
+    @property
+    def pairs(self) -> int:
+        return int(np.count_nonzero(self.events[:, 0] == Event.ENTANGLE))

@@ -1,0 +1,1 @@
+"""Runs a schedule on a simulated network and judges it. Never imports the compiler."""
