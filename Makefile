@@ -1,0 +1,3 @@
+.PHONY: stubs
+stubs:
+	.venv/bin/python tools/stubs.py
