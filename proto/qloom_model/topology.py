@@ -4,7 +4,11 @@ import itertools
 import math
 from dataclasses import dataclass
 
+from qloom_model.checks import check_choice, check_whole
+from qloom_model.errors import NetworkError
 from qloom_model.network import Link, Network, Qpu
+from qloom_model.presets import PRESETS
+from qloom_model.validate_network import MAX_QPU_QUBITS, MAX_QPUS
 
 TOPOLOGIES = ("all-to-all", "line", "ring", "star", "grid")
 
@@ -20,10 +24,23 @@ class NetworkShape:
     preset: str = "ideal"
 
 
+def validate_shape(shape: NetworkShape) -> None:
+    """Raise NetworkError unless the shape describes a network."""
+    check_whole(shape.qpus, "the number of QPUs", 1, MAX_QPUS, NetworkError)
+    if shape.data_qubits is not None:
+        check_whole(shape.data_qubits, "the number of data qubits", 1, MAX_QPU_QUBITS, NetworkError)
+    check_whole(shape.comm_qubits, "the number of communication qubits", 0, MAX_QPU_QUBITS, NetworkError)
+    check_choice(shape.topology, "topology", TOPOLOGIES, NetworkError)
+    check_choice(shape.preset, "preset", PRESETS, NetworkError)
+
+
 def build_network(shape: NetworkShape, circuit_qubits: int) -> Network:
+    """Spell out `shape`, with its preset's hardware, for a circuit of `circuit_qubits`."""
+    validate_shape(shape)
+    preset = PRESETS[shape.preset]
     data_qubits = circuit_qubits // shape.qpus + 1 if shape.data_qubits is None else shape.data_qubits
-    qpu = Qpu(data_qubits=data_qubits, comm_qubits=shape.comm_qubits)
-    links = tuple(Link(qpus=ends) for ends in linked_qpus(shape.topology, shape.qpus))
+    qpu = Qpu(data_qubits=data_qubits, comm_qubits=shape.comm_qubits, hardware=preset.qpu)
+    links = tuple(Link(qpus=ends, hardware=preset.link) for ends in linked_qpus(shape.topology, shape.qpus))
     return Network(qpus=(qpu,) * shape.qpus, links=links, preset=shape.preset)
 
 
