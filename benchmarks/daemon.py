@@ -1,0 +1,277 @@
+"""Measures the daemon on loopback: start-up, overhead, scaling, responsiveness and a load with faults.
+
+    python benchmarks/daemon.py QASMBENCH_FOLDER [--only load] [--requests 5000]
+
+It starts its own daemons, and exits 1 if any request got a wrong answer or none.
+"""
+
+import argparse
+import random
+import statistics
+import subprocess
+import sys
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import grpc
+import psutil
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+from qloom_compiler.read import read_qasm
+from qloom_sim.verify import prove
+
+import qloom
+from qloom_compiler.compile import compile_circuit
+from qloom_model.codec import schedule_to_proto
+from qloom_model.options import Options
+from qloom_model.topology import NetworkShape, build_network
+
+QLOOM = [sys.executable, "-m", "qloom"]
+SMALL = ("adder_n10", "qft_n4", "toffoli_n3", "qpe_n9", "bell_n4", "simon_n6")
+CLIENTS = 64
+KILL_SECONDS = 8
+
+
+class Daemon(NamedTuple):
+    address: str
+    process: psutil.Process
+
+
+@contextmanager
+def daemon(*flags: object) -> Iterator[Daemon]:
+    command = [*QLOOM, "serve", "--listen", "127.0.0.1:0", *map(str, flags)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        try:
+            yield Daemon(process.stdout.readline().split()[-1], psutil.Process(process.pid))
+        finally:
+            process.terminate()
+
+
+def seconds(action: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def median_seconds(action: Callable[[], object], times: int) -> float:
+    return statistics.median(seconds(action) for _ in range(times))
+
+
+def show(measure: str, figure: str) -> None:
+    print(f"| {measure} | {figure} |", flush=True)
+
+
+def compile_directly(text: str, seed: int = 0, effort: str = "normal") -> qloom.Schedule:
+    """The work that the daemon does for a compile, the proof included."""
+    circuit = read_qasm(text)
+    network = build_network(NetworkShape(), circuit.num_qubits)
+    schedule = compile_circuit(circuit, network, Options(seed=seed, effort=effort))
+    if not prove(circuit, schedule).equivalent:
+        raise SystemExit("a schedule failed its proof")
+    return schedule
+
+
+def start_up(folder: Path, _: int) -> None:
+    def command(*words: object) -> float:
+        run = partial(subprocess.run, [*QLOOM, *map(str, words)], check=True, stdout=subprocess.DEVNULL)
+        return median_seconds(run, 5)
+
+    small = folder / "small/adder_n10.qasm"
+    with daemon("--cache-mib", 0) as served:
+        show("`qloom --help`", f"{command('--help'):.2f} s")
+        show(
+            "`qloom compile --server`, `adder_n10`",
+            f"{command('compile', small, '--server', served.address):.2f} s",
+        )
+    show("`qloom compile` with the embedded daemon, `adder_n10`", f"{command('compile', small):.2f} s")
+
+
+def overhead(folder: Path, _: int) -> None:
+    text = (folder / "small/adder_n10.qasm").read_text()
+    with daemon("--workers", 1, "--cache-mib", 0) as served, qloom.Client(served.address) as client:
+        calls = (partial(compile_directly, text), partial(client.compile, text))
+        samples = [[seconds(call) for call in calls] for _ in range(220)][20:]
+    direct, remote = (1e3 * statistics.median(column) for column in zip(*samples, strict=True))
+    show(
+        "Added to a direct compile and proof of `adder_n10`",
+        f"{remote - direct:.1f} ms ({direct:.1f} ms direct)",
+    )
+
+
+def scaling(folder: Path, _: int) -> None:
+    text = (folder / "table/qft_n29.qasm").read_text()
+    took = []
+    for workers in (1, 2):
+        with (
+            daemon("--workers", workers, "--threads", 1, "--cache-mib", 0) as served,
+            qloom.Client(served.address) as client,
+            ThreadPoolExecutor(4) as threads,
+        ):
+            start = time.perf_counter()
+            list(threads.map(lambda seed, client=client: client.compile(text, seed=seed), range(40)))
+            took.append(time.perf_counter() - start)
+    show("Throughput of two workers against one, `qft_n29`", f"{took[0] / took[1]:.2f}x")
+
+
+def responsiveness(folder: Path, _: int) -> None:
+    small = (folder / "small/adder_n10.qasm").read_text()
+    large = folder / "table/multiplier_n400.qasm"
+    checks, compiles = [], []
+    with (
+        daemon("--workers", 2, "--cache-mib", 0) as served,
+        qloom.Client(served.address) as client,
+        grpc.insecure_channel(served.address, [("grpc.enable_http_proxy", 0)]) as channel,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        check = partial(
+            health_pb2_grpc.HealthStub(channel).Check, health_pb2.HealthCheckRequest(), timeout=10
+        )
+
+        def keep_checking() -> None:
+            while command.poll() is None:
+                checks.append(seconds(check))
+                time.sleep(0.01)
+
+        check()
+        words = [*QLOOM, "compile", str(large), "--server", served.address]
+        with subprocess.Popen(words, stdout=subprocess.DEVNULL) as command:
+            checking = thread.submit(keep_checking)
+            while command.poll() is None:
+                compiles.append(seconds(partial(client.compile, small)))
+                time.sleep(0.05)
+            checking.result()
+        if command.returncode:
+            raise SystemExit(f"{large} did not compile")
+    for name, times in (("Health checks", checks), ("Small compiles", compiles)):
+        figure = f"median {1e3 * statistics.median(times):.1f} ms, slowest {1e3 * max(times):.0f} ms"
+        show(f"{name} while `multiplier_n400` compiles", f"{figure} of {len(times):,}")
+
+
+def stopping(folder: Path, _: int) -> None:
+    with daemon("--workers", 1) as served, qloom.Client(served.address, timeout=1) as client:
+        (worker,) = served.process.children()
+        with suppress(qloom.DeadlineError):
+            client.compile(folder / "table/multiplier_n400.qasm", effort="high")
+        show("From a deadline to the worker's end", f"{seconds(partial(worker.wait, 30)):.2f} s")
+
+
+def binding(_: Path, __: int) -> None:
+    qubits, layers = 32, 10
+    text = 'OPENQASM 3.0; include "stdgates.inc";' + "".join(f"input float a{n};" for n in range(2 * layers))
+    text += f"qubit[{qubits}] q; h q;"
+    for layer in range(layers):
+        for first, step in ((first, step) for first in range(qubits) for step in (1, 7)):
+            second = (first + step) % qubits
+            text += f"cx q[{first}], q[{second}]; rz(a{2 * layer}) q[{second}]; cx q[{first}], q[{second}];"
+        text += f"rx(a{2 * layer + 1}) q;"
+    values = {f"a{n}": 0.1 * n for n in range(2 * layers)}
+    with daemon("--workers", 1) as served, qloom.Client(served.address) as client:
+        compiled = client.compile(text, qpus=4)
+        here = median_seconds(partial(compiled.bind, values), 21) / compiled.compile_seconds
+        there = median_seconds(partial(client.bind, compiled, values), 21) / compiled.compile_seconds
+    show("Binding a 32-qubit QAOA, against compiling it", f"{here:.2%} in Python, {there:.1%} over gRPC")
+
+
+class Known(NamedTuple):
+    """A request whose right answer was computed without the daemon."""
+
+    text: str
+    seed: int
+    schedule: qloom.Schedule
+
+
+def send_one(client: qloom.Client, known: Known, dice: random.Random) -> bool:
+    """Send one request, bad one time in ten, and return whether its answer was right."""
+    kind = dice.random()
+    if kind < 0.1:
+        text, settings, expected = dice.choice(
+            [
+                (known.text + "cx nowhere[0];", {}, qloom.CircuitError),
+                ("", {}, qloom.CircuitError),
+                (known.text + "qreg huge[900000000];", {}, qloom.LimitError),
+                (known.text, {"data_qubits": 1}, qloom.NetworkError),
+            ]
+        )
+        try:
+            client.compile(text, seed=dice.randrange(10**6), **settings)
+        except qloom.InputError as error:
+            return isinstance(error, expected)
+        return False
+    if kind < 0.65:
+        schedule = client.compile(known.text, seed=known.seed, effort="fast").schedule
+        return schedule_to_proto(schedule) == schedule_to_proto(known.schedule)
+    if kind < 0.95:
+        simulation = client.simulate(known.schedule, seed=dice.randrange(10**6))
+        return simulation.epr_consumed == known.schedule.epr_pairs
+    return client.verify(known.text, known.schedule, seed=dice.randrange(10**6)).equivalent is True
+
+
+def load(folder: Path, requests: int) -> None:
+    texts = [(folder / f"small/{name}.qasm").read_text() for name in SMALL]
+    known = [Known(text, seed, compile_directly(text, seed, "fast")) for text in texts for seed in range(50)]
+    outcomes: list[str] = []
+    memory: dict[int, float] = {}  # By tenth of the run.
+    done = threading.Event()
+
+    def one_client(number: int) -> None:
+        dice = random.Random(number)
+        with qloom.Client(served.address, timeout=120) as client:
+            for _ in range(number, requests, CLIENTS):
+                try:
+                    outcomes.append("right" if send_one(client, dice.choice(known), dice) else "wrong")
+                except qloom.QloomError as error:
+                    outcomes.append(type(error).__name__)
+                memory[10 * (len(outcomes) - 1) // requests] = served.process.memory_info().rss / 2**20
+
+    def keep_killing() -> int:
+        kills = 0
+        while not done.wait(KILL_SECONDS):
+            with suppress(psutil.NoSuchProcess, ValueError):
+                min(served.process.children(), key=psutil.Process.create_time).kill()
+                kills += 1
+        return kills
+
+    with daemon("--workers", 2, "--cache-mib", 1) as served, ThreadPoolExecutor(CLIENTS + 1) as threads:
+        killer = threads.submit(keep_killing)
+        try:
+            took = seconds(lambda: list(threads.map(one_client, range(CLIENTS))))
+        finally:
+            done.set()
+        kills = killer.result()
+    counts = Counter(outcomes)
+    answers = ", ".join(f"{count:,} {name}" for name, count in counts.most_common())
+    show(f"{CLIENTS} clients, {requests:,} requests", f"{answers}; {kills} workers killed; {took:.0f} s")
+    figures = ", ".join(f"{memory[tenth]:.1f}" for tenth in (1, 4, 9))
+    show("The daemon's memory after 20%, 50% and all of them", f"{figures} MiB")
+    if counts["right"] + counts["WorkerLostError"] < requests or counts["WorkerLostError"] > kills:
+        raise SystemExit("some requests failed that no kill accounts for")
+
+
+PARTS = {
+    part.__name__: part for part in (start_up, overhead, scaling, responsiveness, stopping, binding, load)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path, help="QASMBench circuits, in small/ and table/")
+    parser.add_argument("--only", choices=PARTS, action="append", help="run just this part")
+    parser.add_argument("--requests", type=int, default=5000, help="how many the load sends")
+    arguments = parser.parse_args()
+    if not (arguments.folder / "small").is_dir():
+        parser.error(f"{arguments.folder} has no folder small/")
+    print("| Measure | Figure |\n| --- | --- |")
+    for name in arguments.only or PARTS:
+        PARTS[name](arguments.folder, arguments.requests)
+
+
+if __name__ == "__main__":
+    main()

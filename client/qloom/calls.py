@@ -1,0 +1,167 @@
+"""Each call as a value: the request to send, and how to read the answer. Both clients send these."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
+
+from qloom import settings as known
+from qloom.results import Compilation, Progress, Simulation, bind_values, named_values
+from qloom.sources import load_source
+from qloom_model import codec
+from qloom_model.circuit import Circuit
+from qloom_model.errors import CircuitError, InputError, LimitError
+from qloom_model.files import load_schedule
+from qloom_model.network import Network
+from qloom_model.results import simulation_options_to_proto, simulation_result_from_proto
+from qloom_model.schedule import Schedule
+from qloom_model.verdict import Verdict
+from qloom_proto.v1 import service_pb2 as pb
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+# A string is OpenQASM text; a path names a file of it.
+CircuitLike: TypeAlias = "str | os.PathLike[str] | QuantumCircuit | Circuit | pb.Source"
+ScheduleLike: TypeAlias = "Schedule | Compilation | str | os.PathLike[str]"
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Call(Generic[Result]):
+    method: str
+    request: bytes
+    decode: Callable[[bytes], Result]
+    progress: Callable[[Progress], None] | None = None
+
+    @property
+    def path(self) -> str:
+        return f"/qloom.v1.QloomService/{self.method}"
+
+    @property
+    def is_streamed(self) -> bool:
+        return self.method.endswith("Stream")
+
+    def chunk_of(self, message: bytes) -> bytes:
+        """The piece of the answer in one streamed message. Every stream has its chunks as field 1."""
+        event = pb.CompileStreamResponse.FromString(message)
+        if self.progress and event.HasField("progress"):
+            pairs = event.progress.best_pairs if event.progress.HasField("best_pairs") else None
+            self.progress(Progress(event.progress.fraction, pairs))
+        return event.chunk
+
+
+def compile_call(circuit: CircuitLike, settings: Mapping[str, Any]) -> Call[Compilation]:
+    known.check_names(settings, known.CompileSettings)
+    envelope = pb.CompileStreamRequest()
+    envelope.request.options.CopyFrom(codec.options_to_proto(known.options_of(settings)))
+    target = known.target_of(settings)
+    if isinstance(target, Network):
+        envelope.request.network.CopyFrom(codec.network_to_proto(target))
+    else:
+        envelope.request.shape.CopyFrom(codec.shape_to_proto(target))
+    envelope.request.source.CopyFrom(source_of(circuit))
+
+    def decode(data: bytes) -> Compilation:
+        response = pb.CompileResponse.FromString(data)
+        return Compilation(
+            schedule=bind_values(codec.schedule_from_proto(response.schedule), settings.get("values")),
+            compile_seconds=response.compile_seconds,
+            cached=response.cached,
+            verdict=_verdict_of(response.verdict),
+        )
+
+    return Call("CompileStream", _serialize(envelope), decode, settings.get("progress"))
+
+
+def simulate_call(given: ScheduleLike, settings: Mapping[str, Any]) -> Call[Simulation]:
+    known.check_names(settings, known.SimulateSettings)
+    options = simulation_options_to_proto(known.simulation_options_of(settings))
+    schedule = bind_values(schedule_of(given), settings.get("values"))
+    request = pb.SimulateRequest(schedule=codec.schedule_to_proto(schedule), options=options)
+
+    def decode(data: bytes) -> Simulation:
+        result = simulation_result_from_proto(pb.SimulateResponse.FromString(data).result)
+        return Simulation(schedule=schedule, result=result)
+
+    return Call("SimulateStream", _serialize(pb.SimulateStreamRequest(request=request)), decode)
+
+
+def verify_call(circuit: CircuitLike, schedule: ScheduleLike, seed: int | None) -> Call[Verdict]:
+    if not 0 <= (seed or 0) < 2**63:
+        raise InputError(f"the seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
+    request = pb.VerifyRequest(
+        source=source_of(circuit), schedule=codec.schedule_to_proto(schedule_of(schedule)), seed=seed
+    )
+    return Call(
+        "Verify", _serialize(request), lambda data: _verdict_of(pb.VerifyResponse.FromString(data).verdict)
+    )
+
+
+def bind_call(schedule: ScheduleLike, values: Mapping[Any, float]) -> Call[Schedule]:
+    request = pb.BindRequest(
+        schedule=codec.schedule_to_proto(schedule_of(schedule)), values=named_values(values)
+    )
+    return Call(
+        "BindStream",
+        _serialize(pb.BindStreamRequest(request=request)),
+        lambda data: codec.schedule_from_proto(pb.BindResponse.FromString(data).schedule),
+    )
+
+
+def source_of(circuit: CircuitLike) -> pb.Source:
+    if isinstance(circuit, pb.Source):
+        return circuit
+    if isinstance(circuit, os.PathLike):
+        return read_source(os.fspath(circuit))
+    if isinstance(circuit, str):
+        if circuit.endswith(".qasm") and ";" not in circuit:
+            raise CircuitError(f"a string is read as OpenQASM text. For the file, pass Path({circuit!r}).")
+        return pb.Source(qasm=_as_utf8(circuit))
+    if isinstance(circuit, Circuit):
+        return pb.Source(circuit=codec.circuit_to_proto(circuit))
+    # Whoever holds a QuantumCircuit has imported Qiskit already.
+    if "qiskit" in sys.modules and isinstance(circuit, sys.modules["qiskit"].QuantumCircuit):
+        from qloom.qiskit_io import circuit_from_qiskit
+
+        return pb.Source(circuit=codec.circuit_to_proto(circuit_from_qiskit(circuit)))
+    raise TypeError(
+        f"a circuit is a QuantumCircuit, OpenQASM text or a Path, not a {type(circuit).__name__}."
+    )
+
+
+def read_source(path: str) -> pb.Source:
+    text, includes = load_source(path)
+    name = "standard input" if path == "-" else os.path.basename(path)
+    return pb.Source(qasm=_as_utf8(text), includes=includes, name=_as_utf8(name))
+
+
+def schedule_of(given: ScheduleLike) -> Schedule:
+    if isinstance(given, Schedule):
+        return given
+    if isinstance(given, Compilation):
+        return given.schedule
+    if isinstance(given, str | os.PathLike):
+        return load_schedule(given)
+    raise TypeError(f"a schedule is a Compilation, a Schedule or a path, not a {type(given).__name__}.")
+
+
+def _as_utf8(text: str) -> str:
+    """Protobuf refuses the lone surrogates that stand for a file name's undecodable bytes."""
+    return text if text.isascii() else text.encode(errors="replace").decode()
+
+
+def _serialize(request: Any) -> bytes:
+    # Maps are written in a fixed order, since the daemon's cache compares bytes.
+    data = request.SerializeToString(deterministic=True)
+    if len(data) >= 2**31:
+        raise LimitError(f"the request has {len(data):,} bytes, but gRPC carries at most 2 GiB.")
+    return data
+
+
+def _verdict_of(message: pb.Verdict) -> Verdict:
+    equivalent = message.equivalent if message.HasField("equivalent") else None
+    return Verdict(equivalent=equivalent, checks=tuple(message.checks), message=message.message)

@@ -1,0 +1,55 @@
+"""The `qloom` command. A subcommand's module is imported only once it is chosen, so --help is quick."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from qloom.cli.arguments import make_parser
+from qloom.text import printable
+from qloom_model.errors import InputError, QloomError
+
+DONE, NOT_EQUIVALENT, BAD_INPUT, FAILED = range(4)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = make_parser().parse_args(argv)
+    # gRPC's own log would repeat, less clearly, what our messages say.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        if arguments.command == "serve":
+            from qloom.cli.serve import execute
+        elif arguments.command == "sweep":
+            from qloom.cli.sweep import execute
+        else:
+            from qloom.cli.session import execute
+        code = execute(arguments)
+        sys.stdout.flush()
+        return code
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        # Ending by the signal itself is what stops a shell's loop.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGINT)
+        return FAILED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or the last flush fails too.
+        return FAILED
+    except QloomError as error:
+        show_error(str(error))
+        return exit_code_for(error)
+    except Exception as error:
+        if os.environ.get("QLOOM_DEBUG"):
+            sys.excepthook(*sys.exc_info())
+        show_error(f"{type(error).__name__}: {error}")
+        return FAILED
+
+
+def exit_code_for(error: QloomError) -> int:
+    return BAD_INPUT if isinstance(error, InputError) else FAILED
+
+
+def show_error(message: str) -> None:
+    print("error: " + "\n       ".join(printable(line) for line in message.split("\n")), file=sys.stderr)

@@ -1,0 +1,110 @@
+"""The blocking client."""
+
+import threading
+import time
+from collections.abc import Mapping
+from typing import Any, Self, Unpack
+
+import grpc
+
+from qloom import calls
+from qloom.calls import Call, CircuitLike, Result, ScheduleLike
+from qloom.connection import Attempts, Endpoint
+from qloom.embedded import EmbeddedDaemon
+from qloom.results import Compilation, Run, Simulation
+from qloom.settings import CompileSettings, RunSettings, SimulateSettings, split_run_settings
+from qloom.transport import CHANNEL_OPTIONS, Tls
+from qloom_model.schedule import Schedule
+from qloom_model.verdict import Verdict
+
+
+class Client:
+    """Calls the daemon at `server` ("HOST:PORT"), or a private one with `workers` workers.
+
+    `timeout` bounds each call in seconds, retries included. A call is sent again, up to `retries`
+    times, while the daemon is unreachable or its queue is full. Threads may share a client.
+    """
+
+    def __init__(
+        self,
+        server: str | EmbeddedDaemon | None = None,
+        *,
+        tls: Tls | None = None,
+        timeout: float | None = None,
+        retries: int = 3,
+        workers: int = 1,
+    ) -> None:
+        self._endpoint = Endpoint(server, tls, workers)
+        self._timeout = timeout
+        self._retries = retries
+        self._channels: dict[str, grpc.Channel] = {}
+        self._lock = threading.Lock()
+
+    def compile(self, circuit: CircuitLike, **settings: Unpack[CompileSettings]) -> Compilation:
+        """Split a circuit over a network. The daemon proves the schedule before it returns it."""
+        return self._send(calls.compile_call(circuit, settings))
+
+    def simulate(self, schedule: ScheduleLike, **settings: Unpack[SimulateSettings]) -> Simulation:
+        """Run a schedule on a model of its network."""
+        return self._send(calls.simulate_call(schedule, settings))
+
+    def verify(self, circuit: CircuitLike, schedule: ScheduleLike, *, seed: int = 0) -> Verdict:
+        """Decide whether a schedule does what a circuit does."""
+        return self._send(calls.verify_call(circuit, schedule, seed))
+
+    def bind(self, schedule: ScheduleLike, values: Mapping[Any, float]) -> Schedule:
+        """Give values to parameters in the daemon. `Compilation.bind` does the same without a call."""
+        return self._send(calls.bind_call(schedule, values))
+
+    def run(self, circuit: CircuitLike, **settings: Unpack[RunSettings]) -> Run:
+        """Compile, simulate and verify."""
+        compiling, simulating = split_run_settings(settings)
+        source = calls.source_of(circuit)
+        compilation = self.compile(source, **compiling)
+        simulation = self.simulate(compilation, **simulating)
+        verdict = self.verify(source, compilation, seed=settings.get("seed", 0))
+        return Run(compilation=compilation, simulation=simulation, verdict=verdict)
+
+    def close(self) -> None:
+        """Hang up, and stop the private daemon if there is one."""
+        with self._lock:
+            while self._channels:
+                self._channels.popitem()[1].close()
+        self._endpoint.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _send(self, call: Call[Result]) -> Result:
+        attempts = Attempts(self._endpoint.name, self._timeout, self._retries)
+        while True:
+            try:
+                return call.decode(_exchange(self._channel(), call, attempts.seconds_left))
+            except grpc.RpcError as failure:
+                time.sleep(attempts.pause_after(failure))
+
+    def _channel(self) -> grpc.Channel:
+        address, credentials = self._endpoint.address(), self._endpoint.credentials
+        with self._lock:
+            if address not in self._channels:
+                self._channels[address] = (
+                    grpc.secure_channel(address, credentials, CHANNEL_OPTIONS)
+                    if credentials
+                    else grpc.insecure_channel(address, CHANNEL_OPTIONS)
+                )
+            return self._channels[address]
+
+
+def _exchange(channel: grpc.Channel, call: Call, timeout: float | None) -> bytes:
+    rpc: Any
+    if call.is_streamed:
+        rpc = channel.unary_stream(call.path)(call.request, timeout)
+    else:
+        rpc = channel.unary_unary(call.path).future(call.request, timeout)
+    try:
+        return b"".join([call.chunk_of(message) for message in rpc]) if call.is_streamed else rpc.result()
+    finally:
+        rpc.cancel()  # Frees the worker after Ctrl-C, or an error in the progress callback.

@@ -1,0 +1,158 @@
+"""The readable summary: labelled rows, laid out as text or as HTML."""
+
+import html
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from qloom.text import printable
+from qloom_model.results import SimulationResult
+from qloom_model.schedule import Protocol, Schedule
+from qloom_model.verdict import Verdict
+
+# A label, which is empty where a row continues the one above, and its text.
+Row = tuple[str, str]
+
+_MOST_LINES = 16
+_MOST_ITEMS = 14
+_CHECK_NAMES = {"proof": "the proof", "aer": "Aer"}
+
+
+def as_text(rows: Sequence[Row]) -> str:
+    width = max(len(label) for label, _ in rows) + 2
+    return "\n".join(f"{label:<{width}}{printable(text)}" for label, text in rows)
+
+
+def as_html(rows: Sequence[Row]) -> str:
+    left = 'style="text-align:left"'
+    cells = (f"<tr><th {left}>{label}</th><td {left}>{html.escape(text)}</td></tr>" for label, text in rows)
+    # The classes keep a notebook from reading a name between dollar signs as TeX.
+    return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
+
+
+def pairs_by_protocol(schedule: Schedule) -> dict[str, int]:
+    return {kind.name.lower(): int(np.count_nonzero(schedule.pairs.protocol == kind)) for kind in Protocol}
+
+
+def schedule_rows(schedule: Schedule, consumed: int | None) -> list[Row]:
+    network, price, source = schedule.network, schedule.price, schedule.source_price
+    by_protocol = pairs_by_protocol(schedule)
+    pairs = f"{schedule.epr_pairs:,} planned" + ("" if consumed is None else f", {consumed:,} consumed")
+    if schedule.epr_pairs:
+        pairs += f" ({by_protocol['telegate']:,} TeleGate, {by_protocol['teledata']:,} TeleData)"
+    data = _span([qpu.data_qubits for qpu in network.qpus])
+    comm = _span([qpu.comm_qubits for qpu in network.qpus])
+    size = f"{_count(len(network.qpus), 'QPU')} with {data} data and {comm} communication qubits"
+    rows = [
+        ("Network", f"{size}, {_count(len(network.links), 'link')}"),
+        *_labelled("Placement", _placement(schedule)),
+        ("EPR pairs", pairs),
+        ("Local gates", f"{price.two_qubit_gates:,} two-qubit (source: {source.two_qubit_gates:,})"),
+        ("Depth", f"{price.depth:,} (source: {source.depth:,})"),
+    ]
+    if schedule.tolerance:
+        bound = f"the dropped rotations change the circuit by at most {schedule.error_bound:.3g}"
+        rows.append(("Tolerance", f"{schedule.tolerance:g}; {bound}"))
+    if schedule.parameters:
+        rows.append(("Unbound", _some(schedule.parameters)))
+    return rows
+
+
+def simulation_rows(result: SimulationResult) -> list[Row]:
+    spread, path, runs = result.makespan, result.critical_path, len(result.makespans)
+    makespan = [f"{duration(spread.mean)} on {result.preset} hardware"]
+    if spread.ci95_low is not None and spread.ci95_high is not None:
+        low, high, p5, p50, p95 = map(
+            duration, (spread.ci95_low, spread.ci95_high, spread.p5, spread.p50, spread.p95)
+        )
+        makespan.append(f"mean of {runs:,} runs; 95% confidence {low} to {high}")
+        makespan.append(f"percentiles: 5th {p5}, 50th {p50}, 95th {p95}")
+    rows = _labelled("Makespan", makespan)
+    if spread.mean:
+        shares = (f"{seconds / spread.mean:.0%}" for seconds in path)
+        spent = "{} gates, {} pairs, {} messages".format(*shares)
+        rows.append(("Time goes to", f"{spent}; {duration(result.pair_wait_seconds)} waiting for pairs"))
+        busy = f"QPUs {_percent_span([use.utilization for use in result.qpus])}"
+        if result.links:
+            busy += f", links {_percent_span([use.utilization for use in result.links])}"
+        rows.append(("Busy", busy))
+    if result.epr_discarded:
+        rows.append(("Discarded", f"{result.epr_discarded:,.6g} of {result.epr_made:,.6g} pairs made"))
+    fidelity = f"{result.fidelity_estimate:.4g} (estimate)"
+    if result.aer_fidelity is not None:
+        fidelity = f"{result.aer_fidelity:.4g} +/- {result.aer_fidelity_error:.1g} (Aer); {fidelity}"
+    return [*rows, ("Fidelity", fidelity), *_labelled("Counts", _counts(result.counts))]
+
+
+def verdict_row(verdict: Verdict) -> Row:
+    checks = " and ".join(_CHECK_NAMES.get(check, check) for check in verdict.checks)
+    if verdict.equivalent:
+        return "Verdict", f"equivalent, by {checks}"
+    if verdict.equivalent is None:
+        return "Verdict", f"not checked: {verdict.message}"
+    return "Verdict", f"NOT equivalent, by {checks}: {verdict.message}"
+
+
+def duration(seconds: float) -> str:
+    size = abs(seconds)
+    if size >= 999.5:
+        return f"{seconds:,.0f} s"
+    for unit, scale in (("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)):
+        if size >= 0.9995 * scale:
+            return f"{seconds / scale:.3g} {unit}"
+    return "0 s"
+
+
+def _placement(schedule: Schedule) -> list[str]:
+    homes: list[list[int]] = [[] for _ in schedule.network.qpus]
+    for qubit, (qpu, _) in enumerate(schedule.initial_layout):
+        homes[qpu].append(qubit)
+    lines = []
+    for index, (spec, qubits) in enumerate(zip(schedule.network.qpus, homes, strict=True)):
+        name = f"QPU {index} ({spec.name})" if spec.name else f"QPU {index}"
+        held = f"{'qubit' if len(qubits) == 1 else 'qubits'} {_some(_runs(qubits))}" if qubits else "empty"
+        lines.append(f"{name}: {held}")
+    lines = _first_lines(lines, "QPUs")
+    ends = zip(schedule.initial_layout, schedule.final_layout, strict=True)
+    if moved := sum(start[0] != end[0] for start, end in ends):
+        lines.append(f"{_count(moved, 'qubit')} {'ends' if moved == 1 else 'end'} on another QPU")
+    return lines
+
+
+def _counts(counts: dict[str, int]) -> list[str]:
+    commonest = sorted(counts.items(), key=lambda item: (-item[1], item[0]))
+    return _first_lines([f"{outcome}: {shots:,}" for outcome, shots in commonest], "outcomes")
+
+
+def _runs(numbers: list[int]) -> list[str]:
+    """[0, 1, 2, 5] as "0-2" and "5"."""
+    groups = itertools.groupby(enumerate(numbers), lambda item: item[1] - item[0])
+    runs = ([number for _, number in group] for _, group in groups)
+    return [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+
+
+def _first_lines(lines: list[str], noun: str) -> list[str]:
+    if len(lines) <= _MOST_LINES + 1:
+        return lines
+    return [*lines[:_MOST_LINES], f"and {len(lines) - _MOST_LINES:,} more {noun}; --json has them all"]
+
+
+def _some(items: Sequence[str]) -> str:
+    return ", ".join(items[:_MOST_ITEMS]) + (", ..." if len(items) > _MOST_ITEMS else "")
+
+
+def _labelled(label: str, lines: list[str]) -> list[Row]:
+    return [("" if index else label, line) for index, line in enumerate(lines)]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _span(numbers: list[int]) -> str:
+    return f"{min(numbers)} to {max(numbers)}" if min(numbers) < max(numbers) else str(numbers[0])
+
+
+def _percent_span(shares: list[float]) -> str:
+    return _span([round(100 * share) for share in shares]) + "%"

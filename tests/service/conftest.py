@@ -1,0 +1,57 @@
+import pytest
+
+from qloom.cli import main
+from tests.service.daemons import GHZ, Daemon, tangle
+
+
+@pytest.fixture(scope="package")
+def daemon(tmp_path_factory):
+    """One ordinary `qloom serve`, for every test that leaves it as it was."""
+    running = Daemon(tmp_path_factory.mktemp("daemon"), "--metrics", "127.0.0.1:0", lean=False)
+    yield running
+    running.stop()
+
+
+@pytest.fixture(scope="package")
+def client(daemon):
+    with daemon.client() as connected:
+        yield connected
+
+
+@pytest.fixture(scope="package")
+def ghz(client):
+    return client.compile(GHZ)
+
+
+@pytest.fixture(scope="package")
+def long_schedule(client):
+    return client.compile(tangle(8, 20), strategy="greedy").schedule
+
+
+@pytest.fixture
+def start_daemon(tmp_path):
+    started = []
+
+    def start(*flags):
+        started.append(Daemon(tmp_path, *flags))
+        return started[-1]
+
+    yield start
+    for running in started:
+        running.stop()
+
+
+@pytest.fixture
+def command(daemon, capsys, tmp_path, monkeypatch):
+    """Runs the command against the shared daemon, in a folder that holds ghz.qasm."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ghz.qasm").write_text(GHZ)
+
+    def run(*words, server=daemon.address):
+        try:
+            code = main([*map(str, words), *(["--server", server] if server else [])])
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run
