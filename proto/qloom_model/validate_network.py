@@ -67,8 +67,8 @@ def _check_qpu(qpu: Qpu, index: int) -> None:
             raise NetworkError(f"{owner}: a coupling must be two different qubits, not {quoted(ends)}.")
         if min(ends) < 0 or max(ends) >= qpu.num_qubits:
             raise NetworkError(
-                f"{owner}: the coupling {quoted(list(ends))} names a qubit that it lacks. Its {qpu.data_qubits} "
-                f"data and {qpu.comm_qubits} communication qubits count from 0, in that order."
+                f"{owner}: the coupling {quoted(list(ends))} names a qubit that it lacks. Its qubits count "
+                f"from 0: {qpu.data_qubits} for data, then {qpu.comm_qubits} for communication."
             )
     if not isinstance(qpu.hardware, QpuHardware):
         raise NetworkError(f"{owner}: hardware must be a QpuHardware, not {quoted(qpu.hardware)}.")
