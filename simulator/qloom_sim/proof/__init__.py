@@ -1,0 +1,43 @@
+"""Proves, at any size, that a schedule does what its source does.
+
+The schedule's claims say how to cut the source into blocks (`source`). Replaying the protocol turns
+the programs back into those blocks on one machine (`timeline`, `bits`, `replay`). Then each block is
+compared by matrix (`blocks`), and so is the order of blocks and gates on each wire (`wires`).
+Claims, roles and steps only say which checks to try: wrong ones can fail a proof, but never pass one.
+"""
+
+import numpy as np
+
+from qloom_model.circuit import Circuit
+from qloom_model.schedule import Schedule
+from qloom_sim.proof.bits import check_bits
+from qloom_sim.proof.blame import Wording, first_difference
+from qloom_sim.proof.blocks import compare_blocks
+from qloom_sim.proof.faults import Mismatch
+from qloom_sim.proof.replay import replay
+from qloom_sim.proof.source import cut_source
+from qloom_sim.proof.timeline import check_barriers, check_meetings, check_roles, merge_programs
+from qloom_sim.proof.wires import compare_wires
+
+
+def find_mismatch(circuit: Circuit, schedule: Schedule, wording: Wording) -> str | None:
+    """Where the schedule departs from the circuit, or None if it provably does not.
+
+    Both are valid and have no parameters, and the circuit is split as the claims say.
+    """
+    source = timeline = None
+    try:
+        source = cut_source(circuit, schedule.claims)
+        timeline = merge_programs(schedule)
+        check_roles(timeline)
+        check_meetings(timeline, schedule)
+        check_bits(timeline, schedule.conditions, source.bits)
+        scheduled, shared = replay(schedule, timeline, source)
+        blocks = compare_blocks(source, scheduled, shared)
+        wires = compare_wires(source.side, scheduled, source.frames, blocks.rigid)
+        if np.any(blocks.fault) or np.any(wires.fault):
+            raise first_difference(source.side, scheduled, blocks, wires)
+        check_barriers(timeline, circuit.operations, source.side.block_rows)
+    except Mismatch as mismatch:
+        return wording.explain(mismatch, source, timeline)
+    return None
