@@ -1,0 +1,105 @@
+"""Turns placed packets into a plan's events.
+
+One packet runs at a time, so a QPU holds at most one copy. The root reaches its targets' QPUs along
+a tree: each is joined to the nearest holder that has room to pass the copy on.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qloom_compiler.fabric import RELAY_QUBITS, Fabric
+from qloom_compiler.paper.packets import Packets
+from qloom_compiler.plan import Event
+from qloom_model.circuit import NONE
+from qloom_model.kernels import kernel, lean_helper
+
+
+class _Routing(NamedTuple):
+    distance: NDArray[np.float64]
+    next_hop: NDArray[np.int32]
+    can_relay: NDArray[np.bool_]  # [k]
+    holders: NDArray[np.int64]  # [k] the QPUs that hold the root, its home first
+    wanted: NDArray[np.int64]  # [k] the QPUs that still need a copy
+    source: NDArray[np.int64]  # [k] for each of those, the nearest holder; otherwise NONE
+
+
+class _Log(NamedTuple):
+    events: NDArray[np.int32]  # Events past its end are only counted.
+    count: NDArray[np.int64]  # [1]
+
+
+def list_events(packets: Packets, homes: NDArray[np.int32], fabric: Fabric) -> NDArray[np.int32] | None:
+    """None if a packet spans QPUs with no route between them."""
+    gates = packets.root != NONE
+    if (fabric.next_hop[homes[packets.root[gates]], homes[packets.target[gates]]] == NONE).any():
+        return None
+    qpus = len(fabric.data)
+    can_relay = fabric.slots - np.bincount(homes, minlength=qpus) >= RELAY_QUBITS
+    routing = _Routing(fabric.distance, fabric.next_hop, can_relay, *np.full((3, qpus), NONE))
+    length = 0
+    for _ in ("count", "write"):
+        log = _Log(np.empty((length, 4), np.int32), np.zeros(1, np.int64))
+        _run_packets(packets, homes.astype(np.int64), routing, log)
+        length = log.count[0]
+    return log.events
+
+
+@lean_helper
+def _record(log: _Log, event: Event, subject: int, qpu: int, origin: int) -> None:
+    index = log.count[0]
+    log.count[0] += 1
+    if index < len(log.events):
+        log.events[index, 0], log.events[index, 1] = event.value, subject
+        log.events[index, 2], log.events[index, 3] = qpu, origin
+
+
+@lean_helper
+def _spread(routing: _Routing, log: _Log, root: int, waiting: int) -> int:
+    """Copy the root to the first `waiting` wanted QPUs, nearest first. Returns how many then hold it."""
+    distance, wanted, source = routing.distance, routing.wanted, routing.source
+    held = 1
+    while waiting:
+        nearest = 0
+        for index in range(1, waiting):
+            if (
+                distance[source[wanted[index]], wanted[index]]
+                < distance[source[wanted[nearest]], wanted[nearest]]
+            ):
+                nearest = index
+        goal, qpu = wanted[nearest], source[wanted[nearest]]
+        waiting -= 1
+        wanted[nearest], source[goal] = wanted[waiting], NONE
+        while qpu != goal:
+            hop = np.int64(routing.next_hop[qpu, goal])
+            _record(log, Event.ENTANGLE, root, hop, qpu)
+            routing.holders[held] = qpu = hop
+            held += 1
+            for index in range(waiting if routing.can_relay[qpu] else 0):
+                other = wanted[index]
+                if distance[qpu, other] < distance[source[other], other]:
+                    source[other] = qpu
+    return held
+
+
+@kernel
+def _run_packets(packets: Packets, homes: NDArray[np.int64], routing: _Routing, log: _Log) -> None:
+    none = np.int64(NONE)
+    held, last = 0, none  # The holders of the open packet's root, and the index of its last gate.
+    for index in range(len(packets.block)):
+        root = packets.root[index]
+        if root != NONE and index > last:
+            routing.holders[0], waiting, ahead = homes[root], 0, index
+            while ahead < len(packets.block) and packets.position[ahead] == packets.position[index]:
+                if packets.root[ahead] != NONE:
+                    last, qpu = ahead, homes[packets.target[ahead]]
+                    if qpu != homes[root] and routing.source[qpu] == NONE:
+                        routing.wanted[waiting], routing.source[qpu] = qpu, homes[root]
+                        waiting += 1
+                ahead += 1
+            held = _spread(routing, log, root, waiting)
+        _record(log, Event.RUN, packets.block[index], homes[packets.target[index]], none)
+        if index == last:
+            for holder in range(held - 1, 0, -1):
+                _record(log, Event.DISENTANGLE, root, routing.holders[holder], none)
