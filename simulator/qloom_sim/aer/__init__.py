@@ -1,0 +1,1 @@
+"""Runs small schedules in Aer, with their real measurements and corrections."""

@@ -1,0 +1,160 @@
+"""Turns an experiment into a Qiskit circuit, and runs that in Aer."""
+
+from collections.abc import Iterator
+from contextlib import nullcontext
+from functools import cache, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+from qiskit.circuit.classical import expr
+from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit_aer import AerSimulator
+
+from qloom_model.circuit import NONE, Condition
+from qloom_model.errors import LimitError
+from qloom_model.gates import Op
+from qloom_sim.aer.experiment import Action, Experiment, holds
+
+_GATES = get_standard_gate_name_mapping()
+_AS_MATRIX = (Op.CH, Op.ISWAP)  # Aer lacks these, and transpiling could drop gates.
+
+# In updates of one amplitude: handing an action to Aer, and Aer's own cost for it in each shot.
+_SETUP_WORK, _GUARD_SETUP_WORK, _SHOT_WORK = 3e4, 2e5, 300
+
+
+class Shot(NamedTuple):
+    values: int  # Value i is bit i.
+    chance: float  # Of the outcomes of the source's measurements and resets.
+    state: NDArray[
+        np.complex128
+    ]  # Of the outputs, the first in the lowest bit: a vector or a density matrix.
+
+
+def qiskit_gate(op: Op, angles: tuple[float, ...]) -> Gate:
+    gate = _GATES[op.name.lower()]
+    return gate.base_class(*angles) if angles else gate
+
+
+def setup_work(experiment: Experiment) -> float:
+    return sum(_GUARD_SETUP_WORK if action.guard else _SETUP_WORK for action in experiment.actions)
+
+
+def shot_work(experiment: Experiment, density: bool = False) -> float:
+    passes = sum(_passes(action, density) for action in experiment.actions) + 4
+    return passes * (4.0 if density else 2.0) ** experiment.width + _SHOT_WORK * (
+        len(experiment.actions) + 20
+    )
+
+
+def _passes(action: Action, density: bool) -> float:
+    """How often Aer goes over the state. A sampled Pauli error is mostly no gate at all."""
+    if action.channel is not None:
+        return 4 ** len(action.slots) if density else 4 if action.channel.name == "kraus" else 0.1
+    return 1 if action.op.is_gate else 3
+
+
+def run_counts(experiment: Experiment, shots: int, seed: int) -> dict[int, int]:
+    """Start from |0...0>, and count the shots by their values."""
+    counts = _run(_circuit(experiment, with_chances=False), "statevector", shots, seed)["counts"]
+    return {int(values, 16): count for values, count in counts.items()}
+
+
+def run_states(
+    experiment: Experiment, inputs: list[NDArray], shots: int, seed: int, density: bool = False
+) -> Iterator[list[Shot]]:
+    """For each input state, its shots. Slots that are no output start in |0>, and are traced out."""
+    body = _circuit(experiment, with_chances=True)
+    for slot in sorted(set(range(experiment.width)) - set(experiment.outputs)):
+        body.reset(slot)
+    method = "density_matrix" if density else "statevector"
+    getattr(body, f"save_{method}")(label="state", pershot=True)
+    keyed = [action for action in experiment.actions if action.key is not None]
+    kept = output_amplitudes(experiment)
+    for index, state in enumerate(inputs):
+        padded = np.pad(state, (0, 2**experiment.width - len(state)))
+        circuit = body.copy_empty_like()
+        getattr(circuit, f"set_{method}")(np.outer(padded, padded.conj()) if density else padded)
+        circuit.compose(body, inplace=True, copy=False)
+        data = _run(circuit, method, shots, seed + index * shots, memory=True)
+        found = []
+        for shot, final in enumerate(data["state"]):
+            values = int(data["memory"][shot], 16) if "memory" in data else 0
+            fired = (action.value for action in keyed if holds(action.guard, values))
+            chance = float(np.prod([data[f"chance {value}"][shot][values >> value & 1] for value in fired]))
+            found.append(
+                Shot(values, chance, final.data[np.ix_(kept, kept)] if density else final.data[kept])
+            )
+        yield found
+
+
+def output_amplitudes(experiment: Experiment) -> NDArray[np.int64]:
+    """Where each basis state of the outputs lies in the whole state, with the other slots in |0>."""
+    indices = np.zeros(1, np.int64)
+    for slot in experiment.outputs:
+        indices = np.concatenate([indices, indices + (1 << slot)])
+    return indices
+
+
+@cache
+def _simulator(method: str) -> AerSimulator:
+    # Truncation would renumber the slots of a saved state.
+    return AerSimulator(method=method, max_parallel_threads=1, enable_truncation=False)
+
+
+def _run(circuit: QuantumCircuit, method: str, shots: int, seed: int, memory: bool = False) -> dict[str, Any]:
+    result = _simulator(method).run(circuit, shots=shots, seed_simulator=seed, memory=memory).result()
+    if not result.success:  # As when memory is short: Aer does not raise.
+        raise LimitError(f"Aer could not run the schedule on {circuit.num_qubits} qubits: {result.status}")
+    return dict(result.data(0))
+
+
+def _circuit(experiment: Experiment, with_chances: bool) -> QuantumCircuit:
+    circuit = QuantumCircuit(max(experiment.width, 1), experiment.values)
+    for action in experiment.actions:
+        if with_chances and action.key is not None:
+            circuit.save_probabilities(list(action.slots), label=f"chance {action.value}", pershot=True)
+        if action.fallback != NONE:
+            circuit.store(circuit.clbits[action.value], circuit.clbits[action.fallback])
+        test = _test(circuit, action.guard)
+        if test is not False:
+            with nullcontext() if test is True else circuit.if_test(test):
+                _append(circuit, action)
+    return circuit
+
+
+def _append(circuit: QuantumCircuit, action: Action) -> None:
+    if action.channel is not None:
+        circuit.append(action.channel, action.slots, copy=False)
+    elif action.op.is_gate:
+        gate = qiskit_gate(action.op, action.angles)
+        circuit.append(
+            UnitaryGate(gate.to_matrix()) if action.op in _AS_MATRIX else gate, action.slots, copy=False
+        )
+    else:
+        if action.value != NONE:
+            circuit.measure(action.slots[0], action.value)
+        if action.op == Op.RESET:
+            circuit.reset(action.slots[0])
+
+
+def _test(circuit: QuantumCircuit, guard: Condition) -> Any:
+    """What `if_test` takes, or True or False if no measurement bears on the guard."""
+    terms = []
+    for bits, wanted, negated in guard:
+        digits = [(bit, wanted >> at & 1) for at, bit in enumerate(bits)]
+        literals = [(circuit.clbits[bit], digit) for bit, digit in digits if bit != NONE]
+        impossible = wanted >> len(bits) or any(digit for bit, digit in digits if bit == NONE)
+        if impossible or not literals:
+            if bool(impossible) != negated:
+                return False
+        elif len(guard) == len(literals) == 1:
+            return literals[0][0], literals[0][1] ^ negated
+        else:
+            term = reduce(
+                expr.logic_and, (expr.lift(b) if digit else expr.logic_not(b) for b, digit in literals)
+            )
+            terms.append(expr.logic_not(term) if negated else term)
+    return reduce(expr.logic_and, terms) if terms else True

@@ -1,0 +1,90 @@
+"""The chance of an error in each instruction and each wait, and the fidelity that follows.
+
+The estimate supposes that any error spoils the result, and that no two cancel.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qloom_model.gates import WIDTH, Op
+from qloom_model.hardware import QpuHardware
+from qloom_model.results import ErrorBudget
+from qloom_sim.dataflow import TWO_QUBIT_GATES
+from qloom_sim.engine import Model, Run
+from qloom_sim.occupancy import Exposure
+from qloom_sim.rules import link_table
+
+_LEAST_CHANCE = 1e-300  # Keeps the budget finite, as JSON requires, when an error is certain.
+
+
+class Waits(NamedTuple):
+    """For how long each qubit decays."""
+
+    before: NDArray[np.float64]  # [N, 3] before each instruction
+    at_end: NDArray[np.float64]  # [Q] after its last
+
+
+def error_chances(model: Model) -> NDArray[np.float64]:
+    """[N]. A pair's error is charged to its first instruction."""
+    stream, network = model.stream, model.network
+    chances = np.zeros((len(network.qpus), len(WIDTH)))
+    for row, qpu in zip(chances, network.qpus, strict=True):
+        row[:] = 1 - (1 - qpu.hardware.two_qubit_error) ** TWO_QUBIT_GATES
+        row[Op.X : Op.CX] = qpu.hardware.one_qubit_error
+        row[Op.MEASURE] = qpu.hardware.readout_error
+    errors = chances[stream.qpu, stream.operations.kind]
+    rows = np.flatnonzero(stream.operations.kind == Op.EPR)[::2]
+    fidelities = np.array([link.hardware.fidelity for link in network.links])
+    errors[rows] = 1 - fidelities[link_table(network)[stream.qpu[rows], stream.peer[rows]]]
+    return errors
+
+
+def find_waits(model: Model, exposure: Exposure, run: Run) -> Waits:
+    size = model.stream.size
+    free_since = np.append(run.end[:size], 0.0)  # The extra entry serves NONE.
+    used = run.pairs[~run.pairs["discarded"]]
+    free_since[used["row"]] = free_since[used["row"] + 1] = used["made"]
+    before = np.where(exposure.before, run.start[:size, None] - free_since[model.graph.previous], 0.0)
+    return Waits(before, np.where(exposure.at_end, run.makespan - free_since[model.graph.last], 0.0))
+
+
+def decay_rates(hardware: QpuHardware) -> tuple[float, float]:
+    """1 / T1 and 1 / T2. Relaxation alone limits T2 to twice T1."""
+    relaxation = 1 / hardware.t1_seconds if hardware.t1_seconds else 0.0
+    return relaxation, max(1 / hardware.t2_seconds if hardware.t2_seconds else 0.0, relaxation / 2)
+
+
+def decay_cost(model: Model, exposure: Exposure, run: Run) -> float:
+    """The `decay` of one run's error budget."""
+    rates = np.array([decay_rates(qpu.hardware) for qpu in model.network.qpus])
+    if not rates.any():
+        return 0.0
+    waits, stream = find_waits(model, exposure, run), model.stream
+    waited = waits.before > 0
+    seconds = np.concatenate([waits.before[waited], waits.at_end])
+    qpus = np.concatenate([stream.qubit_qpu[stream.operations.qubits[waited]], stream.qubit_qpu])
+    return _cost(-(np.expm1(-seconds * rates[qpus, 0]) + 2 * np.expm1(-seconds * rates[qpus, 1])) / 4)
+
+
+def error_budget(model: Model, decay: float) -> ErrorBudget:
+    errors, kind = error_chances(model), model.stream.operations.kind
+    return ErrorBudget(
+        pairs=_cost(errors[kind == Op.EPR]),
+        gates=_cost(errors[kind < Op.MEASURE]),
+        readout=_cost(errors[kind == Op.MEASURE]),
+        decay=decay,
+    )
+
+
+def _cost(chances: NDArray[np.float64]) -> float:
+    return abs(float(np.log(np.maximum(1 - chances, _LEAST_CHANCE)).sum()))
+
+
+def estimate_fidelity(costs: list[float], qubits: int) -> float:
+    """The average over input states, from each run's total budget. A spoilt state keeps 1 / (d + 1)."""
+    flawless = math.fsum(math.exp(-cost) for cost in costs) / len(costs)
+    share = math.ldexp(1.0, -qubits)
+    return flawless + (1 - flawless) * share / (1 + share)

@@ -1,0 +1,84 @@
+"""Reduces runs to the figures of a result."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qloom_model.gates import WIDTH, Op
+from qloom_model.results import MakespanStatistics, Timeline
+from qloom_sim.dataflow import critical_seconds
+from qloom_sim.engine import Model, Run
+
+
+class Figures(NamedTuple):
+    """What is averaged over the runs. Times are in seconds."""
+
+    critical_path: NDArray[np.float64]  # [3] gates, pairs, messages
+    pair_wait: NDArray[np.float64]  # [1]
+    qpu_busy: NDArray[np.float64]  # [K]
+    qpu_pair_wait: NDArray[np.float64]  # [K]
+    link_busy: NDArray[np.float64]  # [L]
+    link_discarded: NDArray[np.float64]  # [L]
+    link_attempts: NDArray[np.float64]  # [L]
+
+
+def measure_run(model: Model, run: Run) -> Figures:
+    stream, pairs = model.stream, run.pairs
+    kind, qpus, links = stream.operations.kind, len(model.network.qpus), len(model.network.links)
+    by_kind = np.zeros(len(WIDTH))
+    if stream.size:
+        critical_seconds(kind, run.end, run.cause, int(run.end[: stream.size].argmax()), by_kind)
+    local, used = np.flatnonzero(kind < Op.BARRIER), pairs[~pairs["discarded"]]
+    return Figures(
+        critical_path=np.array([by_kind[: Op.EPR].sum(), by_kind[Op.EPR], by_kind[Op.RECEIVE]]),
+        pair_wait=_covered(used["wanted"], used["released"], np.zeros(len(used), np.int64), 1),
+        qpu_busy=_covered(run.start[local], run.end[local], stream.qpu[local], qpus),
+        qpu_pair_wait=_covered(used["wanted"], used["released"], used["wanted_by"], qpus),
+        link_busy=np.bincount(pairs["link"], pairs["made"] - pairs["begun"], links).astype(float),
+        link_discarded=np.bincount(pairs["link"], pairs["discarded"], links).astype(float),
+        link_attempts=np.bincount(pairs["link"], pairs["attempts"], links).astype(float),
+    )
+
+
+def _covered(start: NDArray, end: NDArray, group: NDArray, groups: int) -> NDArray[np.float64]:
+    """For each group, the length of the union of its intervals."""
+    lengths = np.zeros(groups)
+    order = np.argsort(group.astype(np.int16 if groups < 2**15 else np.int64), kind="stable")
+    for index, rows in enumerate(np.split(order, np.cumsum(np.bincount(group, minlength=groups))[:-1])):
+        if len(rows):
+            # The union depends on the starts and the ends, but not on which belongs to which.
+            starts, ends = np.sort(start[rows]), np.sort(end[rows])
+            lengths[index] = ends[-1] - starts[0] - np.maximum(starts[1:] - ends[:-1], 0).sum()
+    return np.maximum(lengths, 0.0)
+
+
+def makespan_statistics(makespans: list[float]) -> MakespanStatistics:
+    runs, equal = len(makespans), min(makespans) == max(makespans)
+    mean = makespans[0] if equal else math.fsum(makespans) / runs
+    deviation = 0.0 if equal else float(np.std(makespans, ddof=1))
+    p5, p50, p95, p99 = np.percentile(makespans, (5, 50, 95, 99)).tolist()
+    if runs == 1:
+        return MakespanStatistics(mean, deviation, p5, p50, p95, p99, None, None)
+    from scipy.special import stdtrit  # Slow to import, and a single run does without.
+
+    margin = float(stdtrit(runs - 1, 0.975)) * deviation / math.sqrt(runs)
+    return MakespanStatistics(mean, deviation, p5, p50, p95, p99, max(mean - margin, 0.0), mean + margin)
+
+
+def timeline_of(model: Model, run: Run) -> Timeline:
+    rows = np.argsort(model.stream.qpu, kind="stable")
+    pairs = run.pairs[np.argsort(run.pairs["made"], kind="stable")]
+    return Timeline(
+        start=run.start[rows],
+        end=run.end[rows],
+        pair=model.stream.operations.operand[pairs["row"]],
+        link=pairs["link"].astype(np.int32),
+        begun=pairs["begun"].copy(),
+        made=pairs["made"].copy(),
+        released=pairs["released"].copy(),
+        discarded=pairs["discarded"].copy(),
+        wanted=pairs["wanted"].copy(),
+        wanted_by=pairs["wanted_by"].astype(np.int32),
+    )
