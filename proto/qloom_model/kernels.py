@@ -1,35 +1,98 @@
-"""How the compiler and the proof declare Numba kernels. The client never imports this."""
+"""How the compiler and the proof declare Numba kernels. The client never imports this.
+
+A kernel is built from many small helpers. Left alone, Numba would optimise each helper and turn it
+into machine code together with everything that it calls, once for each mix of integer types, and a
+first run would take minutes. Here a helper is only a fragment, optimised once inside its kernel.
+That leans on Numba's internals, which is why pyproject.toml pins its minor version.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
-    except RuntimeError:  # No folder is writable: compile on every start rather than fail.
-        return cast(Function, numba.njit(nogil=True, error_model="numpy", **options)(function))
-
-
 def kernel(function: Function) -> Function:
     """Compile `function` on first use and cache it on disk. It releases the GIL."""
-    return _compile(function, no_cfunc_wrapper=True)
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder is writable: compile on every start rather than fail.
+        return cast(Function, numba.njit(**options)(function))
 
 
 def helper(function: Function) -> Function:
-    """A function that only kernels call. Having no Python entry point, it compiles much faster."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", _nrt=True, **options)(function))
+    """A function that only kernels call. Its integer arguments arrive as int64."""
+    return _declare_helper(function, counts_references=True)
 
 
 def lean_helper(function: Function) -> Function:
-    """A helper that allocates nothing and returns no array, and so can skip reference counting.
+    """A helper that allocates nothing and returns no array, and so can skip reference counting."""
+    return _declare_helper(function, counts_references=False)
 
-    Counting the arrays of a NamedTuple on every call would otherwise dominate a hot loop.
-    """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", _nrt=False, **options)(function))
+
+def _declare_helper(function: Function, *, counts_references: bool) -> Function:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    options = {
+        "nopython": True,
+        "error_model": "numpy",
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "_nrt": counts_references,
+    }
+    return cast(Function, _Helper(function, targetoptions=options, pipeline_class=_FragmentCompiler))
+
+
+def _widened(kind: types.Type) -> types.Type:
+    kind = types.unliteral(kind)
+    if isinstance(kind, types.Integer) and kind.bitwidth < 64:
+        return types.int64
+    if isinstance(kind, types.Tuple | types.UniTuple):
+        return types.Tuple([_widened(item) for item in kind])
+    return kind
+
+
+class _Helper(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(_widened(kind) for kind in args), kws)
+
+
+class _NoEngine:
+    """A fragment never reaches the execution engine, so there is nothing to set up in it."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def set_env(self, name: str, environment: object) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+
+class _Fragment(JITCodeLibrary):
+    @property
+    def codegen(self) -> _NoEngine:
+        return _NoEngine(self._codegen)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _FragmentCompiler(Compiler):
+    def __init__(self, typing_context: Any, target_context: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing_context, target_context, _Fragment(target_context.codegen(), "helper"), *rest)

@@ -36,6 +36,7 @@ class Blocks(NamedTuple):
     row_start: NDArray[np.int32]  # [B + 1] offsets into rows
     rows: NDArray[np.int32]  # each block's rows of the circuit, in order
     block_of_row: NDArray[np.int32]  # [N], NONE for a one-qubit gate between blocks
+    leader: NDArray[np.int64]  # [B] a row by which all pins have entered and none has left; rising
 
 
 class Segments(NamedTuple):

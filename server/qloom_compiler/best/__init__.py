@@ -1,0 +1,1 @@
+"""The `best` strategy: place wires, then search for the cheapest order of copies and moves."""

@@ -1,0 +1,181 @@
+"""Makes, moves and evicts copies within each QPU's qubits, keeping the outlook up to date."""
+
+from qloom_compiler.best.outlook import FAR, wire_outlook
+from qloom_compiler.best.state import (
+    COST,
+    CROWDING_PRICE,
+    DATA,
+    HOME_LIMIT,
+    MAY_MOVE,
+    OUTLOOK,
+    PAIRS,
+    SHARED,
+    SLOTS,
+    STACKED,
+    Machine,
+    add_holder,
+    holder,
+    holder_count,
+    holder_index,
+    home,
+    homes_at,
+    is_full,
+    make_home,
+    pretend_holder,
+    record,
+    remove_holder,
+    shared_wire,
+)
+from qloom_compiler.best.tasks import LIFE_END, SEGMENT_END
+from qloom_compiler.fabric import RELAY_QUBITS
+from qloom_compiler.plan import Event
+from qloom_model.circuit import NONE
+from qloom_model.kernels import lean_helper
+
+Wires = tuple[int, int, int]
+
+
+@lean_helper
+def wake(m: Machine, lane: int) -> None:
+    """Note that some of the lane's tasks may now be able to run."""
+    m.stack[m.registers[STACKED]] = lane
+    m.registers[STACKED] += 1
+
+
+@lean_helper
+def drop_copy(m: Machine, wire: int, index: int) -> None:
+    record(m, Event.DISENTANGLE.value, wire, holder(m, wire, index), NONE)
+    remove_holder(m, wire, index)
+
+
+@lean_helper
+def evict(m: Machine, wire: int, index: int) -> None:
+    """Drop a copy that tasks to come may have wanted."""
+    before = wire_outlook(m, wire, SEGMENT_END)
+    drop_copy(m, wire, index)
+    m.cells[OUTLOOK] += wire_outlook(m, wire, SEGMENT_END) - before
+
+
+@lean_helper
+def move_home(m: Machine, wire: int, index: int) -> None:
+    before = wire_outlook(m, wire, LIFE_END)
+    make_home(m, wire, index)
+    m.cells[OUTLOOK] += wire_outlook(m, wire, LIFE_END) - before
+
+
+@lean_helper
+def crowding_change(m: Machine, old: int, new: int) -> int:
+    """What moving a home from one QPU to another adds to the price of crowding."""
+    change = int(homes_at(m, new) >= m.qpus[new, DATA]) - int(homes_at(m, old) > m.qpus[old, DATA])
+    return change * m.registers[CROWDING_PRICE]
+
+
+@lean_helper
+def _heir(m: Machine, wire: int) -> int:
+    """The index of a copy that could become the wire's home, or NONE."""
+    if m.registers[MAY_MOVE]:
+        for index in range(1, holder_count(m, wire)):
+            qpu = holder(m, wire, index)
+            if homes_at(m, qpu) < m.qpus[qpu, HOME_LIMIT]:
+                return index
+    return NONE
+
+
+@lean_helper
+def _eviction_loss(m: Machine, wire: int, index: int) -> int:
+    """What the outlook would lose without one holder. The state is edited in place and put back."""
+    heir = index if index else _heir(m, wire)
+    if heir == NONE:
+        return FAR
+    extent = SEGMENT_END if index else LIFE_END
+    leaving, staying = holder(m, wire, index), holder(m, wire, 0 if index else heir)
+    before = wire_outlook(m, wire, extent)
+    pretend_holder(m, wire, index, staying)
+    loss = wire_outlook(m, wire, extent) - before
+    pretend_holder(m, wire, index, leaving)
+    return loss if index else loss + crowding_change(m, leaving, staying) + 1
+
+
+@lean_helper
+def free_a_qubit(m: Machine, qpu: int, kept: Wires) -> bool:
+    """Make sure that the QPU has a spare qubit, evicting the least useful holder that is not `kept`."""
+    if not is_full(m, qpu):
+        return True
+    victim, victim_index, least = NONE, NONE, FAR
+    for position in range(m.cells[SHARED]):
+        wire = shared_wire(m, position)
+        index = holder_index(m, wire, qpu)
+        if index != NONE and wire != kept[0] and wire != kept[1] and wire != kept[2]:
+            loss = _eviction_loss(m, wire, index)
+            if loss < least:
+                victim, victim_index, least = wire, index, loss
+    if victim == NONE:
+        return False
+    if victim_index == 0:
+        victim_index = _heir(m, victim)
+        move_home(m, victim, victim_index)
+    evict(m, victim, victim_index)
+    return True
+
+
+@lean_helper
+def _nearest_source(m: Machine, wire: int, target: int) -> int:
+    source, least = home(m, wire), FAR
+    for index in range(holder_count(m, wire)):
+        qpu = holder(m, wire, index)
+        if index == 0 or m.qpus[qpu, SLOTS] - homes_at(m, qpu) >= RELAY_QUBITS:
+            cost = 2 * m.routes[qpu, target, 0] + is_full(m, qpu)
+            if cost < least:
+                source, least = qpu, cost
+    return source
+
+
+@lean_helper
+def bring_copy(m: Machine, wire: int, target: int, kept: Wires) -> bool:
+    """Pass a copy along from the nearest holder. `kept` wires are not evicted from the target."""
+    if holder_index(m, wire, target) != NONE:
+        return True
+    source = _nearest_source(m, wire, target)
+    while source != target:
+        step = m.routes[source, target, 1]
+        if step == NONE:
+            return False
+        if holder_index(m, wire, step) == NONE:
+            if not free_a_qubit(m, step, kept if step == target else (wire, wire, wire)):
+                return False
+            if not free_a_qubit(m, source, (wire, wire, wire)):
+                return False
+            before = wire_outlook(m, wire, SEGMENT_END)
+            add_holder(m, wire, step)
+            m.cells[OUTLOOK] += wire_outlook(m, wire, SEGMENT_END) - before
+            m.cells[COST] += m.routes[source, step, 0]
+            m.cells[PAIRS] += 1
+            record(m, Event.ENTANGLE.value, wire, step, source)
+        source = step
+    wake(m, wire)
+    return True
+
+
+@lean_helper
+def adopt(m: Machine, wire: int, qpu: int, kept: Wires) -> bool:
+    """Give a released wire a home."""
+    if homes_at(m, qpu) >= m.qpus[qpu, HOME_LIMIT] or not free_a_qubit(m, qpu, kept):
+        return False
+    before = wire_outlook(m, wire, LIFE_END)
+    add_holder(m, wire, qpu)
+    m.cells[OUTLOOK] += wire_outlook(m, wire, LIFE_END) - before
+    record(m, Event.ADOPT.value, wire, qpu, NONE)
+    wake(m, wire)
+    return True
+
+
+@lean_helper
+def send_home(m: Machine, wire: int, target: int, kept: Wires) -> bool:
+    """Make `target` the wire's home. The old home stays as a copy until it is evicted."""
+    if not bring_copy(m, wire, target, kept):
+        return False
+    if home(m, wire) != target:
+        if homes_at(m, target) >= m.qpus[target, HOME_LIMIT]:
+            return False
+        move_home(m, wire, holder_index(m, wire, target))
+    return True

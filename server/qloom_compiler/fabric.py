@@ -1,0 +1,135 @@
+"""The network as the planners see it: how much each QPU holds, and what a copy costs between any two."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qloom_model.circuit import NONE
+from qloom_model.errors import NetworkError
+from qloom_model.network import Link, Network
+
+# The distance between QPUs with no route: large enough that placement avoids it if it can.
+UNREACHABLE = 1e4
+# A relay holds the copy that arrived and one half of the next pair.
+RELAY_QUBITS = 2
+# No link counts as more than this many of the best one, which keeps the search's units sane.
+WORST_LINK = 50.0
+
+
+class Fabric(NamedTuple):
+    data: NDArray[np.int32]  # [k] wires that a QPU may start and end with
+    slots: NDArray[np.int32]  # [k] all its qubits
+    home_limit: NDArray[np.int32]  # [k] wires that it may be home to in between
+    distance: NDArray[np.float64]  # [k, k] the cost of a copy; the cheapest link costs 1
+    next_hop: NDArray[np.int32]  # [k, k] from, to -> the next QPU on the way, or NONE
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether a copy costs the same between any two QPUs that can hold wires."""
+        used = np.flatnonzero(self.data)
+        return bool((self.distance[np.ix_(used, used)] <= 1).all())
+
+
+def build_fabric(network: Network, circuit_qubits: int, objective: str = "pairs") -> Fabric:
+    data = np.array([qpu.data_qubits for qpu in network.qpus], np.int32)
+    comm = np.array([qpu.comm_qubits for qpu in network.qpus], np.int32)
+    _check_fit(data, circuit_qubits)
+    costs, slots = _link_costs(network, comm, objective), data + comm
+    data = _usable_data(data, costs, circuit_qubits)
+
+    # A relay short of communication qubits lends data qubits, if the circuit can spare them.
+    can_lend = (comm > 0) & (slots >= RELAY_QUBITS)
+    wanted = _relays(data, _routes(costs, can_lend)[1])
+    lending = np.where(wanted, np.minimum(data, slots - RELAY_QUBITS), data).astype(np.int32)
+    if lending.sum() >= circuit_qubits:
+        data = lending
+    distance, next_hop = _routes(costs, can_lend & (slots - data >= RELAY_QUBITS))
+    reserved = np.where(_relays(data, next_hop), RELAY_QUBITS, 1)
+    home_limit = np.where(data > 0, np.clip(slots - reserved, data, data + 1), 0).astype(np.int32)
+    return Fabric(data, slots, home_limit, distance, next_hop)
+
+
+def no_route_error(network: Network, fabric: Fabric) -> NetworkError:
+    """Why a circuit that fits could not be scheduled: some QPUs that it must join have no route."""
+    comm = np.array([qpu.comm_qubits for qpu in network.qpus], np.int32)
+    costs = _link_costs(network, comm, "pairs")
+    _, open_hops = _routes(costs, comm > 0)
+    used = fabric.data > 0
+    for start, end in np.argwhere((fabric.distance >= UNREACHABLE) & used[:, None] & used):
+        relay = open_hops[start, end]
+        while relay not in (NONE, end):
+            if fabric.slots[relay] - fabric.data[relay] < RELAY_QUBITS:
+                return NetworkError(
+                    f"QPU {relay} must relay pairs between QPUs {start} and {end}, which takes "
+                    f"{RELAY_QUBITS} communication qubits, but it has {comm[relay]}. "
+                    f"Raise --comm-qubits to {RELAY_QUBITS}, or link those QPUs."
+                )
+            relay = open_hops[relay, end]
+    return NetworkError(
+        "The network is disconnected, and the circuit has gates between qubits that lie in different "
+        "parts of it. Add a link, and give the QPUs at both its ends a communication qubit."
+    )
+
+
+def _check_fit(data: NDArray[np.int32], qubits: int) -> None:
+    total, count = int(data.sum()), len(data)
+    if total >= qubits:
+        return
+    if not total or (data != data[0]).any():
+        raise NetworkError(
+            f"The circuit needs {qubits} qubits, but the network's {count} QPUs hold {total}. "
+            f"Add {qubits - total} data qubits."
+        )
+    raise NetworkError(
+        f"The circuit needs {qubits} qubits, but {count} QPUs with {data[0]} data qubits each hold {total}. "
+        f"Raise --data-qubits to {math.ceil(qubits / count)}, or --qpus to {math.ceil(qubits / data[0])}."
+    )
+
+
+def _link_cost(link: Link, objective: str) -> float:
+    if objective == "time":
+        return link.hardware.mean_pair_seconds + link.hardware.latency_seconds
+    if objective == "fidelity":
+        return -math.log(max(link.hardware.fidelity, 1e-9))
+    return 1.0
+
+
+def _link_costs(network: Network, comm: NDArray[np.int32], objective: str) -> NDArray[np.float64]:
+    costs = np.full((len(comm), len(comm)), np.inf)
+    links = [link for link in network.links if comm[link.qpus[0]] and comm[link.qpus[1]]]
+    if links:
+        raw = np.array([_link_cost(link, objective) for link in links])
+        raw = np.maximum(raw, max(raw.max() / WORST_LINK, 1e-300))
+        first, second = np.array([link.qpus for link in links]).T
+        costs[first, second] = costs[second, first] = raw / raw.min()
+    np.fill_diagonal(costs, 0)
+    return costs
+
+
+def _routes(costs: NDArray[np.float64], relays: NDArray[np.bool_]) -> tuple[NDArray, NDArray[np.int32]]:
+    """Floyd-Warshall, passing only through `relays`, which library routines cannot express."""
+    distance = costs.copy()
+    next_hop = np.where(np.isfinite(costs), np.arange(len(costs)), NONE).astype(np.int32)
+    for relay in np.flatnonzero(relays):
+        through = distance[:, relay, None] + distance[relay]
+        shorter = through < distance - 1e-9
+        distance = np.where(shorter, through, distance)
+        next_hop = np.where(shorter, next_hop[:, relay, None], next_hop)
+    return np.where(np.isfinite(distance), distance, UNREACHABLE), next_hop
+
+
+def _relays(data: NDArray[np.int32], next_hop: NDArray[np.int32]) -> NDArray[np.bool_]:
+    """The QPUs that some route to a QPU with data qubits passes through."""
+    passing = (next_hop != NONE) & (next_hop != np.arange(len(data))) & (data > 0)
+    relays = np.zeros(len(data), np.bool_)
+    relays[next_hop[passing]] = True
+    return relays
+
+
+def _usable_data(data: NDArray[np.int32], costs: NDArray[np.float64], qubits: int) -> NDArray[np.int32]:
+    """On a disconnected network, keep to the largest part if the circuit fits it."""
+    connected = _routes(costs, np.ones(len(data), np.bool_))[1] != NONE
+    largest = connected[np.argmax(connected @ data)]
+    return np.where(largest, data, 0).astype(np.int32) if data[largest].sum() >= qubits else data

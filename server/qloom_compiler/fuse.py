@@ -1,0 +1,278 @@
+"""Fuses neighbouring gates into blocks that conserve an axis on every qubit.
+
+This recovers controlled phases, SWAPs and Toffolis from transpiled files. Each block has a *leader*:
+a row by which all its qubits have entered it and none has left. Ordering blocks by leader is then a
+valid order, so fusing cannot make a cycle.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qloom_compiler.axes import (
+    SYMBOLIC,
+    Gates,
+    Product,
+    allowed_leak,
+    conserves_every_pin,
+    cross_product,
+    extend_product,
+    fit_frame,
+    new_product,
+    own_frames,
+    pin_of,
+    start_product,
+)
+from qloom_compiler.blocks import Blocks, Form
+from qloom_model.circuit import NONE
+from qloom_model.gates import Op
+from qloom_model.kernels import kernel, lean_helper
+from qloom_model.references import by_reference
+
+MOST_GATES = 8  # Multi-qubit gates in one block.
+
+
+class Fusion(NamedTuple):
+    following: NDArray[np.int32]  # [N, 3] the next row on each of a row's qubits
+    following_stop: NDArray[np.int32]  # [N, 3] the same, skipping unconditioned one-qubit gates
+    leader: NDArray[np.int32]  # [N] the leader of each row's block, or NONE
+    crossed: NDArray[np.bool_]  # [N] at leaders
+    closes_pair: NDArray[np.bool_]  # [N] would end a two-qubit block
+    window: NDArray[np.int64]  # [MOST_GATES] multi-qubit gates under trial
+    last: NDArray[np.int64]  # [3] the window's last gate on each pin
+    product: Product
+    spare: Product
+
+
+def fuse_blocks(gates: Gates, num_qubits: int, *, fuse: bool, wide: bool, relabel: bool) -> Blocks:
+    """`wide` allows fusing on three qubits, and `relabel` allows finding hidden SWAPs."""
+    table, size = gates.table, gates.table.size
+    fusion = Fusion(
+        following=np.full((size, 3), NONE, np.int32),
+        following_stop=np.full((size, 3), NONE, np.int32),
+        leader=np.full(size, NONE, np.int32),
+        crossed=table.kind == Op.SWAP,
+        closes_pair=np.zeros(size, np.bool_),
+        window=np.zeros(MOST_GATES, np.int64),
+        last=np.zeros(3, np.int64),
+        product=new_product(),
+        spare=new_product(),
+    )
+    if fuse:
+        _fuse(gates, fusion, np.full((num_qubits, 2), NONE, np.int32), wide, relabel)
+    alone = (table.kind >= Op.CX) | (table.condition != NONE) | (table.formula != NONE)
+    alone &= fusion.leader == NONE
+    fusion.leader[alone] = np.flatnonzero(alone)
+    return _number_blocks(gates, fusion)
+
+
+def _number_blocks(gates: Gates, fusion: Fusion) -> Blocks:
+    table, leader = gates.table, fusion.leader
+    leads = leader == np.arange(table.size)
+    leaders, members = np.flatnonzero(leads), np.flatnonzero(leader != NONE)
+    block_of_row = np.full(table.size, NONE, np.int32)
+    block_of_row[members] = (np.cumsum(leads) - 1)[leader[members]]
+    rows = members[np.argsort(block_of_row[members], kind="stable")].astype(np.int32)
+    row_start = np.searchsorted(block_of_row[rows], np.arange(len(leaders) + 1)).astype(np.int32)
+
+    # A leader on two qubits may lead a block on three. The block's first gate has the missing one.
+    qubits, first = table.qubits[leaders], table.qubits[rows[row_start[:-1]]]
+    for pin in range(2):
+        missing = (first[:, pin] != NONE) & (first[:, pin, None] != qubits).all(axis=1)
+        qubits[missing, 2] = first[missing, pin]
+
+    form = np.full(len(leaders), Form.GATES, np.uint8)
+    for op, special in ((Op.MEASURE, Form.MEASURE), (Op.RESET, Form.RESET), (Op.BARRIER, Form.BARRIER)):
+        form[table.kind[leaders] == op] = special
+    angle = np.zeros(len(leaders))
+    return Blocks(form, angle, fusion.crossed[leaders], qubits, row_start, rows, block_of_row, leaders)
+
+
+@kernel
+def _fuse(gates: Gates, fusion: Fusion, upcoming: NDArray[np.int32], wide: bool, relabel: bool) -> None:
+    _fuse_all(by_reference(gates), by_reference(fusion), upcoming, wide, relabel)
+
+
+@lean_helper
+def _fuse_all(gates: Gates, fusion: Fusion, upcoming: NDArray[np.int32], wide: bool, relabel: bool) -> None:
+    table = gates.table
+    for row in range(len(table.kind) - 1, -1, -1):
+        for pin in range(3):
+            qubit = table.qubits[row, pin]
+            if qubit != NONE:
+                fusion.following[row, pin] = upcoming[qubit, 0]
+                fusion.following_stop[row, pin] = upcoming[qubit, 1]
+                upcoming[qubit, 0] = row
+                if table.kind[row] >= Op.CX or table.condition[row] != NONE:
+                    upcoming[qubit, 1] = row
+    # Three qubits go first: a pair that fuses by accident would otherwise steal a Toffoli's gate.
+    if wide:
+        for row in range(len(table.kind)):
+            if _is_free(gates, fusion, row) and table.kind[row] != Op.SWAP:
+                _fuse_three(gates, fusion, row)
+    for row in range(len(table.kind)):
+        if _is_free(gates, fusion, row) and table.qubits[row, 2] == NONE:
+            count, crossed = _longest_pair(gates, fusion, row, relabel)
+            if count > 1:
+                _claim(gates, fusion, count, row)
+                fusion.crossed[row] = crossed
+
+
+@lean_helper
+def _is_free(gates: Gates, fusion: Fusion, row: int) -> bool:
+    """Whether `row` is an unconditioned multi-qubit gate that no block has taken."""
+    table = gates.table
+    return (row != NONE and table.qubits[row, 1] != NONE and table.condition[row] == NONE) and fusion.leader[
+        row
+    ] == NONE
+
+
+@lean_helper
+def _next_on(gates: Gates, links: NDArray[np.int32], row: int, qubit: int) -> int:
+    qubits = gates.table.qubits
+    return links[row, 0 if qubits[row, 0] == qubit else 1 if qubits[row, 1] == qubit else 2]
+
+
+@lean_helper
+def _collect(gates: Gates, fusion: Fusion, first: int, third: int) -> int:
+    """Fill the window with the gates from `first` on that stay on its qubits and `third`."""
+    qubits, product = gates.table.qubits, fusion.product
+    start_product(product, qubits[first, 0], qubits[first, 1], third)
+    fusion.last[0] = fusion.last[1] = fusion.last[2] = NONE
+    row, count = first, 0
+    while row != NONE and count < MOST_GATES:
+        fusion.window[count] = row
+        count += 1
+        for position in range(3):
+            if qubits[row, position] != NONE:
+                fusion.last[pin_of(product, qubits[row, position])] = row
+        row = NONE
+        for pin in range(3):
+            if fusion.last[pin] != NONE:
+                candidate = _next_on(gates, fusion.following_stop, fusion.last[pin], product.qubits[pin])
+                if (row == NONE or candidate < row) and _can_join(gates, fusion, candidate):
+                    row = candidate
+    fusion.last[0] = fusion.last[1] = fusion.last[2] = NONE
+    return count
+
+
+@lean_helper
+def _can_join(gates: Gates, fusion: Fusion, row: int) -> bool:
+    if not _is_free(gates, fusion, row):
+        return False
+    if gates.table.kind[row] == Op.SWAP and fusion.product.qubits[2] != NONE:
+        return False
+    for position in range(3):
+        qubit = gates.table.qubits[row, position]
+        if qubit == NONE:
+            break
+        pin = pin_of(fusion.product, qubit)
+        if pin == NONE:
+            return False
+        last = fusion.last[pin]
+        if last != NONE and _next_on(gates, fusion.following_stop, last, qubit) != row:
+            return False
+    return True
+
+
+@lean_helper
+def _take(gates: Gates, fusion: Fusion, row: int, leader: int) -> None:
+    """Take a gate and the one-qubit gates that lead up to it: into a block, or else the product."""
+    for position in range(3):
+        qubit = gates.table.qubits[row, position]
+        if qubit == NONE:
+            break
+        pin = pin_of(fusion.product, qubit)
+        between = fusion.last[pin]
+        while between != NONE:
+            between = _next_on(gates, fusion.following, between, qubit)
+            if between == row:
+                break
+            if leader == NONE:
+                extend_product(fusion.product, gates, between)
+            fusion.leader[between] = leader
+        fusion.last[pin] = row
+    if leader == NONE:
+        extend_product(fusion.product, gates, row)
+    fusion.leader[row] = leader
+
+
+@lean_helper
+def _claim(gates: Gates, fusion: Fusion, count: int, leader: int) -> None:
+    fusion.last[0] = fusion.last[1] = fusion.last[2] = NONE
+    for index in range(count):
+        _take(gates, fusion, fusion.window[index], leader)
+
+
+@lean_helper
+def _longest_pair(gates: Gates, fusion: Fusion, first: int, relabel: bool) -> tuple[int, bool]:
+    """How many gates from `first` on make one two-qubit block, and whether it hides a SWAP."""
+    product, longest, crossed = fusion.product, 1, False
+    count = _collect(gates, fusion, first, NONE)
+    for index in range(count if count > 1 else 0):
+        _take(gates, fusion, fusion.window[index], NONE)
+        if index and conserves_every_pin(product):
+            longest, crossed = index + 1, False
+        elif index and relabel and not product.state[SYMBOLIC]:
+            cross_product(product)
+            if conserves_every_pin(product):
+                longest, crossed = index + 1, True
+            cross_product(product)
+    return longest, crossed
+
+
+@lean_helper
+def _fuse_three(gates: Gates, fusion: Fusion, first: int) -> None:
+    qubits = gates.table.qubits
+    if qubits[first, 2] != NONE:
+        _try_window(gates, fusion, first, qubits[first, 2])
+        return
+    count, _ = _longest_pair(gates, fusion, first, False)
+    if count > 1:
+        fusion.closes_pair[fusion.window[count - 1]] = True
+        return
+    tried = NONE
+    for side in range(2):
+        neighbour = fusion.following_stop[first, side]
+        if not _is_free(gates, fusion, neighbour):
+            continue
+        for position in range(3):
+            third = qubits[neighbour, position]
+            if third != NONE and third != tried and third != qubits[first, 0] and third != qubits[first, 1]:
+                tried = third
+                if _try_window(gates, fusion, first, third):
+                    return
+
+
+@lean_helper
+def _try_window(gates: Gates, fusion: Fusion, first: int, third: int) -> bool:
+    """Fuse the fewest gates from `first` on that make a three-qubit block, if that gains anything."""
+    count, last, leader = _collect(gates, fusion, first, third), fusion.last, NONE
+    for index in range(count if count > 2 else 0):
+        row = fusion.window[index]
+        _take(gates, fusion, row, NONE)
+        if leader == NONE and last[2] != NONE:
+            leader = row
+        if index < 2 or leader == NONE or min(last[0], last[1]) < leader:
+            continue
+        if conserves_every_pin(fusion.product):
+            # Taking the end of one controlled phase and the start of the next would spoil both.
+            steals = fusion.closes_pair[first] and last[2] != row
+            if steals or _lines_up(gates, fusion, first):
+                return False
+            _claim(gates, fusion, index + 1, leader)
+            return True
+    return False
+
+
+@lean_helper
+def _lines_up(gates: Gates, fusion: Fusion, first: int) -> bool:
+    """Whether the window's first gate already has its axes, so that fusing would only lose freedom."""
+    product, alone = fusion.product, fusion.spare
+    start_product(alone, product.qubits[0], product.qubits[1], product.qubits[2])
+    extend_product(alone, gates, first)
+    for pin in range(3):
+        if fit_frame(alone, 1 << pin, own_frames(product, 1 << pin)[0])[1] > allowed_leak(product):
+            return False
+    return True

@@ -1,0 +1,191 @@
+"""Gate matrices for kernels.
+
+A *turn* is a one-qubit unitary up to phase: (a, b) stands for [[a, -conj(b)], [b, conj(a)]]. Larger
+unitaries live in the corner of an 8 x 8 array, and pin i is bit i of an index.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qloom_model.gates import Op
+from qloom_model.kernels import lean_helper
+
+Turn = tuple[complex, complex]
+Matrix = NDArray[np.complex128]
+
+IDENTITY: Turn = (1 + 0j, 0j)
+HALF = math.sqrt(0.5)
+
+
+@lean_helper
+def multiply(later: Turn, earlier: Turn) -> Turn:
+    a = later[0] * earlier[0] - later[1].conjugate() * earlier[1]
+    b = later[1] * earlier[0] + later[0].conjugate() * earlier[1]
+    return a, b
+
+
+@lean_helper
+def inverse(turn: Turn) -> Turn:
+    return turn[0].conjugate(), -turn[1]
+
+
+@lean_helper
+def squared(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@lean_helper
+def normalised(turn: Turn) -> Turn:
+    scale = 1.0 / math.sqrt(squared(turn[0]) + squared(turn[1]))
+    return turn[0] * scale, turn[1] * scale
+
+
+@lean_helper
+def unit(angle: float) -> complex:
+    return complex(math.cos(angle), math.sin(angle))
+
+
+@lean_helper
+def argument(value: complex) -> float:
+    return math.atan2(value.imag, value.real)
+
+
+@lean_helper
+def z_turn(angle: float) -> Turn:
+    return unit(-angle / 2), 0j
+
+
+@lean_helper
+def gate_turn(kind: int, theta: float, phi: float, lam: float) -> Turn:
+    """The turn of a one-qubit gate, or of a controlled gate on its target."""
+    if kind == Op.X or kind == Op.CX or kind == Op.CCX:
+        return 0j, -1j
+    if kind == Op.Y or kind == Op.CY:
+        return 0j, 1 + 0j
+    if kind == Op.Z or kind == Op.CZ:
+        return -1j, 0j
+    if kind == Op.H or kind == Op.CH:
+        return -1j * HALF, -1j * HALF
+    if kind == Op.S or kind == Op.SDG:
+        return z_turn(math.pi / 2 if kind == Op.S else -math.pi / 2)
+    if kind == Op.T or kind == Op.TDG:
+        return z_turn(math.pi / 4 if kind == Op.T else -math.pi / 4)
+    if kind == Op.SX or kind == Op.SXDG:
+        return HALF + 0j, -1j * HALF if kind == Op.SX else 1j * HALF
+    half = unit(theta / 2)
+    if kind == Op.RX or kind == Op.CRX:
+        return half.real + 0j, -1j * half.imag
+    if kind == Op.RY or kind == Op.CRY:
+        return half.real + 0j, half.imag + 0j
+    if kind == Op.RZ or kind == Op.P or kind == Op.CRZ or kind == Op.CP:
+        return half.conjugate(), 0j
+    if kind == Op.U or kind == Op.CU:
+        return half.real * unit(-phi / 2) * unit(-lam / 2), half.imag * unit(phi / 2) * unit(-lam / 2)
+    return IDENTITY
+
+
+@lean_helper
+def _control_phase(kind: int, angles: NDArray[np.float64]) -> complex:
+    """What a controlled gate's target matrix is, divided by its turn."""
+    if kind == Op.CP:
+        return unit(angles[0] / 2)
+    if kind == Op.CU:
+        return unit(angles[1] / 2) * unit(angles[2] / 2) * unit(angles[3])
+    if kind == Op.CRX or kind == Op.CRY or kind == Op.CRZ:
+        return 1 + 0j
+    return 1j
+
+
+@lean_helper
+def set_identity(matrix: Matrix, size: int) -> None:
+    for row in range(size):
+        for column in range(size):
+            matrix[row, column] = 1.0 if row == column else 0.0
+
+
+@lean_helper
+def copy_matrix(target: Matrix, source: Matrix, size: int) -> None:
+    for row in range(size):
+        for column in range(size):
+            target[row, column] = source[row, column]
+
+
+@lean_helper
+def _apply_controlled(matrix: Matrix, size: int, bit: int, controls: int, turn: Turn, phase: complex) -> None:
+    a, b = turn[0] * phase, turn[1] * phase
+    c, d = -turn[1].conjugate() * phase, turn[0].conjugate() * phase
+    for row in range(size):
+        if row & (bit | controls) == controls:
+            for column in range(size):
+                low, high = matrix[row, column], matrix[row | bit, column]
+                matrix[row, column] = a * low + c * high
+                matrix[row | bit, column] = b * low + d * high
+
+
+@lean_helper
+def turn_after(matrix: Matrix, size: int, bit: int, turn: Turn) -> None:
+    """matrix <- turn * matrix, on the pin whose mask is `bit`."""
+    _apply_controlled(matrix, size, bit, 0, turn, 1 + 0j)
+
+
+@lean_helper
+def turn_before(matrix: Matrix, size: int, bit: int, turn: Turn) -> None:
+    """matrix <- matrix * turn."""
+    a, b = turn
+    for column in range(size):
+        if not column & bit:
+            for row in range(size):
+                low, high = matrix[row, column], matrix[row, column | bit]
+                matrix[row, column] = low * a + high * b
+                matrix[row, column | bit] = high * a.conjugate() - low * b.conjugate()
+
+
+@lean_helper
+def swap_after(matrix: Matrix, size: int, first: int, second: int) -> None:
+    for row in range(size):
+        if row & first and not row & second:
+            other = row ^ first ^ second
+            for column in range(size):
+                matrix[row, column], matrix[other, column] = matrix[other, column], matrix[row, column]
+
+
+@lean_helper
+def _apply_pauli_rotation(
+    matrix: Matrix, size: int, kind: int, theta: float, first: int, second: int
+) -> None:
+    half = unit(theta / 2)
+    for row in range(size):
+        if row & first:
+            continue
+        other = row ^ first ^ second
+        # The eigenvalue of ZZ on these two rows; YY links them with the opposite sign.
+        parity = -1.0 if row & second else 1.0
+        keep, link = half.real + 0j, -1j * half.imag
+        if kind == Op.RZZ:
+            keep, link = keep + link * parity, 0j
+        elif kind == Op.RYY:
+            link *= -parity
+        for column in range(size):
+            low, high = matrix[row, column], matrix[other, column]
+            matrix[row, column] = keep * low + link * high
+            matrix[other, column] = link * low + keep * high
+
+
+@lean_helper
+def apply_gate(
+    matrix: Matrix, size: int, kind: int, angles: NDArray[np.float64], bits: tuple[int, int, int]
+) -> None:
+    """matrix <- gate * matrix. `bits` has the mask of each of the gate's qubits, then zeros."""
+    first, second, third = bits
+    if kind == Op.SWAP:
+        swap_after(matrix, size, first, second)
+    elif kind == Op.RXX or kind == Op.RYY or kind == Op.RZZ:
+        _apply_pauli_rotation(matrix, size, kind, angles[0], first, second)
+    else:
+        turn = gate_turn(kind, angles[0], angles[1], angles[2])
+        target = third if third else second if second else first
+        controls = (first | second | third) ^ target
+        phase = _control_phase(kind, angles) if controls else 1 + 0j
+        _apply_controlled(matrix, size, target, controls, turn, phase)
