@@ -114,7 +114,9 @@ def _run(circuit: QuantumCircuit, method: str, shots: int, seed: int, memory: bo
 def _circuit(experiment: Experiment, with_chances: bool) -> QuantumCircuit:
     circuit = QuantumCircuit(max(experiment.width, 1), experiment.values)
     for action in experiment.actions:
-        if with_chances and action.key is not None:
+        watched = with_chances and action.key is not None
+        if watched:
+            circuit.barrier()  # Aer reorders measurements, which would change what a chance depends on.
             circuit.save_probabilities(list(action.slots), label=f"chance {action.value}", pershot=True)
         if action.fallback != NONE:
             circuit.store(circuit.clbits[action.value], circuit.clbits[action.fallback])
@@ -122,6 +124,8 @@ def _circuit(experiment: Experiment, with_chances: bool) -> QuantumCircuit:
         if test is not False:
             with nullcontext() if test is True else circuit.if_test(test):
                 _append(circuit, action)
+        if watched:
+            circuit.barrier()
     return circuit
 
 
