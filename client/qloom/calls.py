@@ -15,6 +15,7 @@ from qloom_model import codec
 from qloom_model.circuit import Circuit
 from qloom_model.errors import CircuitError, InputError, LimitError
 from qloom_model.files import load_schedule
+from qloom_model.limits import Limits
 from qloom_model.network import Network
 from qloom_model.results import simulation_options_to_proto, simulation_result_from_proto
 from qloom_model.schedule import Schedule
@@ -94,7 +95,7 @@ def verify_call(circuit: CircuitLike, schedule: ScheduleLike, seed: int | None) 
     if not 0 <= (seed or 0) < 2**63:
         raise InputError(f"the seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
     request = pb.VerifyRequest(
-        source=source_of(circuit), schedule=codec.schedule_to_proto(schedule_of(schedule)), seed=seed
+        source=source_of(circuit), schedule=codec.schedule_to_proto(schedule_of(schedule)), seed=seed or 0
     )
     return Call(
         "Verify", _serialize(request), lambda data: _verdict_of(pb.VerifyResponse.FromString(data).verdict)
@@ -125,9 +126,7 @@ def source_of(circuit: CircuitLike) -> pb.Source:
         return pb.Source(circuit=codec.circuit_to_proto(circuit))
     # Whoever holds a QuantumCircuit has imported Qiskit already.
     if "qiskit" in sys.modules and isinstance(circuit, sys.modules["qiskit"].QuantumCircuit):
-        from qloom.qiskit_io import circuit_from_qiskit
-
-        return pb.Source(circuit=codec.circuit_to_proto(circuit_from_qiskit(circuit)))
+        return pb.Source(circuit=codec.circuit_to_proto(_from_qiskit(circuit)))
     raise TypeError(
         f"a circuit is a QuantumCircuit, OpenQASM text or a Path, not a {type(circuit).__name__}."
     )
@@ -147,6 +146,19 @@ def schedule_of(given: ScheduleLike) -> Schedule:
     if isinstance(given, str | os.PathLike):
         return load_schedule(given)
     raise TypeError(f"a schedule is a Compilation, a Schedule or a path, not a {type(given).__name__}.")
+
+
+def _from_qiskit(circuit: QuantumCircuit) -> Circuit:
+    from qloom.qiskit_io import circuit_from_qiskit
+
+    # The daemon judges size, by limits that may have been raised. Here only runaway expansion is stopped.
+    usual = Limits()
+    limits = Limits(
+        max_qubits=max(usual.max_qubits, circuit.num_qubits),
+        max_bits=max(usual.max_bits, circuit.num_clbits),
+        max_operations=max(usual.max_operations, 10 * len(circuit.data)),
+    )
+    return circuit_from_qiskit(circuit, limits)
 
 
 def _as_utf8(text: str) -> str:

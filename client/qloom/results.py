@@ -201,7 +201,7 @@ def named_values(values: Mapping[Any, Any]) -> dict[str, float]:
     """Values by name. A key may be a Qiskit Parameter, or a ParameterVector with a value for each element."""
     if not isinstance(values, Mapping):
         raise TypeError(f"values map each parameter's name to a number; this is a {type(values).__name__}.")
-    named = {}
+    named: dict[str, float] = {}
     for key, value in values.items():
         if hasattr(key, "params"):
             if len(key) != len(value):

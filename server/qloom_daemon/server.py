@@ -89,7 +89,7 @@ def _start_metrics(dispatcher: Dispatcher, config: Config) -> Observer | None:
     return metrics.observe
 
 
-async def _set_health(checks: health.aio.HealthServicer, status: _Health.ServingStatus) -> None:
+async def _set_health(checks: health.aio.HealthServicer, status: int) -> None:
     for name in (health.OVERALL_HEALTH, SERVICE.full_name):
         await checks.set(name, status)
 

@@ -11,6 +11,7 @@ import grpc
 from google.protobuf.message import DecodeError
 from google.protobuf.wrappers_pb2 import BytesValue
 from google.rpc import error_details_pb2, status_pb2
+from grpc.aio import ServicerContext as Context
 
 from qloom_daemon.config import MIB
 from qloom_daemon.dispatch import Dispatcher, Reply
@@ -27,7 +28,6 @@ MAX_MESSAGE_BYTES = 1200
 # Serialized messages merge when they are joined, so this marks an answer without decoding it.
 _CACHED = service_pb2.CompileResponse(cached=True).SerializeToString()
 
-Context = grpc.aio.ServicerContext
 # Takes a finished call's method, status, origin and seconds.
 Observer = Callable[[str, str, str, float], None]
 

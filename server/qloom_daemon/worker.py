@@ -109,7 +109,12 @@ def main() -> None:
     fields = json.loads(sys.argv[2])
     config = WorkerConfig(**{**fields, "limits": Limits(**fields["limits"])})
     set_limits(config.memory_bytes)
-    serve(Channel(), config)
+    channel = Channel()
+    try:
+        serve(channel, config)
+    except BaseException as error:
+        channel.send(Kind.NOTICE, f"a worker failed: {type(error).__name__}: {error}"[-1000:])
+        os._exit(1)
     os._exit(0)
 
 

@@ -4,9 +4,11 @@ import io
 import warnings
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from qloom.cli.sweep_table import Row
@@ -41,7 +43,7 @@ def _draw(rows: list[Row]) -> Figure:
     if places[0].isdigit():
         places.sort(key=int)
     labels = list(dict.fromkeys(_label(row, others) for row in rows))
-    legend = {}
+    legend: dict[str, Line2D] = {}
     for circuit, panels in zip(shown, figure.subplots(len(shown), 2, squeeze=False), strict=True):
         series: dict[str, dict[int, Row]] = defaultdict(dict)
         for row in rows:
@@ -54,7 +56,8 @@ def _draw(rows: list[Row]) -> Figure:
             panel.set(xlabel=_AXES[across], ylabel=_MEASURES[measure], xlim=(-0.3, len(places) - 0.7))
             legend |= {str(line.get_label()): line for line in panel.lines}
     if others:
-        figure.legend(legend.values(), legend.keys(), loc="outside right upper", frameon=False, fontsize=9)
+        style: dict[str, Any] = {"loc": "outside right upper", "frameon": False, "fontsize": 9}
+        figure.legend(legend.values(), legend.keys(), **style)
     return figure
 
 
