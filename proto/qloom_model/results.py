@@ -242,7 +242,5 @@ def _record(record_type: Any, message: Any) -> Any:
 
 
 def _timeline_from_proto(message: pb.Timeline) -> Timeline:
-    columns = (
-        np.array(getattr(message, name), _TIMELINE_TYPES.get(name, float)) for name in Timeline._fields
-    )
-    return Timeline(*columns)
+    types = ((name, _TIMELINE_TYPES.get(name, float)) for name in Timeline._fields)
+    return Timeline._make(np.array(getattr(message, name), dtype) for name, dtype in types)

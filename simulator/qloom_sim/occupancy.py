@@ -83,7 +83,7 @@ def check_occupancy(schedule: Schedule, stream: Stream) -> Exposure:
     raise ScheduleError(f"{where} uses a pair that was never made, or a wrong qubit: {name} holds nothing.")
 
 
-def _actions(schedule: Schedule, stream: Stream) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
+def _actions(schedule: Schedule, stream: Stream) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
     kind, qubits, role = stream.operations.kind, stream.operations.qubits, stream.role
     resets = (kind == Op.RESET) & (stream.operations.condition == NONE)
     actions = np.full(stream.size, _Action.USE, np.uint8)
@@ -103,7 +103,7 @@ def _actions(schedule: Schedule, stream: Stream) -> tuple[NDArray[np.uint8], NDA
         row = unknown.argmax()
         where = instruction_name(schedule, int(stream.qpu[row]), int(stream.position[row]))
         raise ScheduleError(f"{where} serves wire {stream.subject[row]}, which the source lacks.")
-    return actions, np.ascontiguousarray(qubits, np.int32)
+    return actions, qubits.astype(np.int64)
 
 
 @lean_helper
@@ -125,7 +125,7 @@ def _count_holder(state: _State, qubit: int, change: int) -> int:
 def _follow(
     state: _State,
     actions: NDArray[np.uint8],
-    qubits: NDArray[np.int32],
+    qubits: NDArray[np.int64],
     subject: NDArray[np.int64],
     exposed: NDArray[np.bool_],
 ) -> tuple[int, int, int]:
@@ -134,14 +134,14 @@ def _follow(
     for row in range(len(actions)):
         action = actions[row]
         for pin in range(MAX_WIDTH):
-            qubit = np.int64(qubits[row, pin])
+            qubit = qubits[row, pin]
             if qubit == NONE:
                 break
             holds = wire[qubit] != NONE and not parked[qubit]
             if action == _Action.IGNORE or action == _Action.SWAP:
                 exposed[row, pin] = holds and not measured[qubit]
                 continue
-            change = np.int64(0)
+            change = 0
             if action == _Action.FILL:
                 if holds:
                     return _Fault.TAKEN.value, row, qubit

@@ -1,5 +1,7 @@
 """What the hardware allows: pairs on links and communication qubits, native gates on coupled qubits."""
 
+import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +12,9 @@ from qloom_model.network import Network
 from qloom_model.schedule import Schedule
 from qloom_sim.stream import Stream
 from qloom_sim.wording import instruction_name
+
+# On a QPU with a gate set, other gates must also follow their edge's direction.
+_SYMMETRIC = (Op.CZ, Op.CP, Op.RXX, Op.RYY, Op.RZZ, Op.SWAP, Op.ISWAP)
 
 
 def link_table(network: Network) -> NDArray[np.int64]:
@@ -41,18 +46,18 @@ def check_hardware(schedule: Schedule, stream: Stream) -> None:
             fault = f"is not in the QPU's gate set ({', '.join(node.gate_set)})"
             _refuse(schedule, qpu, gates & ~np.isin(kind, native), fault)
         if node.coupling_map:
-            uncoupled = _uncoupled(qubits.astype(np.int64), np.array(node.coupling_map, np.int64))
-            _refuse(schedule, qpu, gates & uncoupled, "joins qubits that the QPU's coupling map does not")
+            either_way = np.isin(kind, _SYMMETRIC) | (not node.gate_set)
+            uncoupled = _uncoupled(qubits.astype(np.int64), np.array(node.coupling_map, np.int64), either_way)
+            _refuse(schedule, qpu, gates & uncoupled, "is not on an edge of the QPU's coupling map")
     _check_pair_numbers(schedule, stream)
 
 
-def _uncoupled(qubits: NDArray[np.int64], edges: NDArray[np.int64]) -> NDArray[np.bool_]:
-    coupled = np.concatenate([edges[:, 0] << 32 | edges[:, 1], edges[:, 1] << 32 | edges[:, 0]])
+def _uncoupled(qubits: NDArray[np.int64], edges: NDArray[np.int64], either_way: NDArray) -> NDArray[np.bool_]:
+    listed = edges[:, 0] << 32 | edges[:, 1]
     uncoupled = np.zeros(len(qubits), np.bool_)
-    for first, second in ((0, 1), (0, 2), (1, 2)):
-        uncoupled |= (qubits[:, second] != NONE) & ~np.isin(
-            qubits[:, first] << 32 | qubits[:, second], coupled
-        )
+    for first, second in itertools.combinations(qubits.T, 2):
+        coupled = np.isin(first << 32 | second, listed) | either_way & np.isin(second << 32 | first, listed)
+        uncoupled |= (second != NONE) & ~coupled
     return uncoupled
 
 

@@ -93,8 +93,8 @@ def _summary(schedule: Schedule, result: SimulationResult) -> str:
     interval = "one run"
     if spread.ci95_high is not None:
         interval = f"mean ± {duration(spread.ci95_high - spread.mean)}, at 95% confidence"
-    waiting = f"{result.pair_wait_seconds / (spread.mean or math.inf):.0%} of the makespan"
-    made = f"{schedule.epr_pairs:,} planned, {number(result.epr_made)} made, {number(result.epr_discarded)} discarded"
+    waiting = f"some gate waits for {result.pair_wait_seconds / (spread.mean or math.inf):.0%} of the time"
+    made = f"{number(result.epr_made)} made, {number(result.epr_discarded)} discarded"
     method = "an analytic estimate"
     if result.aer_fidelity is not None:
         method = f"Aer, ± {result.aer_fidelity_error:.2g}; the estimate is {result.fidelity_estimate:.3g}"

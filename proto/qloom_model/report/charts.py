@@ -87,7 +87,7 @@ def draw_makespans(result: SimulationResult) -> str:
     if high - low <= 1e-9 * high:
         return note(f"All {len(makespans):,} runs took {duration(low)}.")
     counts, edges = np.histogram(makespans, int(np.clip(1.5 * math.sqrt(len(makespans)), 5, 30)))
-    left, width, top, base = 24, WIDTH - 48, 22, HEIGHT - 22
+    left, width, top, base = 32, WIDTH - 64, 22, HEIGHT - 22
     parts, pitch = time_axis(left, width, base, base, low, high), width / len(counts)
     for index, count in enumerate(counts.tolist()):
         height = (base - top - 6) * count / counts.max()
@@ -96,7 +96,7 @@ def draw_makespans(result: SimulationResult) -> str:
     for name, seconds, anchor in (("median", spread.p50, "end"), ("95%", spread.p95, "start")):
         x = left + width * (seconds - low) / (high - low)
         parts.append(line(x, top - 4, x, base, GATES, 1.5))
-        label_x = min(max(x, 95), WIDTH - 85)
+        label_x = min(max(x, 110), WIDTH - 95)
         parts.append(
             text(label_x + (-2 if anchor == "end" else 2), top - 9, f"{name} {duration(seconds)}", anchor)
         )

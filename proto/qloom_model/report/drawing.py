@@ -39,7 +39,8 @@ def counted(count: float, noun: str) -> str:
 
 
 def svg(width: float, height: float, label: str, parts: list[str]) -> str:
-    return f'<svg viewBox="0 0 {width:g} {height:g}" role="img" aria-label="{escape(label)}">{"".join(parts)}</svg>'
+    heading = f'viewBox="0 0 {width:g} {height:g}" role="img" aria-label="{escape(label)}"'
+    return f"<svg {heading}>{''.join(parts)}</svg>"
 
 
 def text(x: float, y: float, words: str, anchor: str = "start", style: str = "") -> str:
@@ -62,7 +63,7 @@ def tooltip(words: str) -> str:
     return f"<title>{escape(words)}</title>" if words else ""
 
 
-def skyline(left: float, base: float, heights: NDArray[np.float64], colour: str) -> str:
+def skyline(left: float, base: float, heights: NDArray, colour: str) -> str:
     """Columns one unit wide that rise from `base`, as one path."""
     tops = np.round(base - heights, 1)
     if np.all(heights < 0.05):
@@ -89,7 +90,7 @@ def time_axis(left: float, width: float, top: float, base: float, low: float, hi
     """Grid lines from `top` to `base`, with labels below."""
     scale, unit = _unit(high)
     parts = []
-    for tick in ticks(low, high, int(width / 75)):
+    for tick in ticks(low, high, max(int(width / 75), 5)):
         x = left + width * (tick - low) / (high - low or 1)
         parts += [
             line(x, top, x, base + 3),

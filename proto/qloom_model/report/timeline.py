@@ -26,7 +26,7 @@ from qloom_model.trace import program_slices, qpu_label
 
 MAX_QPUS, MAX_LINKS = 32, 24
 LEFT, COLUMNS, RIGHT = 110, 900, 80
-_WAITING = "#f3cf9b"
+_WAITING = "#f8e0bb"
 
 
 def draw_timeline(schedule: Schedule, result: SimulationResult) -> str:
@@ -85,8 +85,9 @@ def _qpu_activity(
     local, bits, waits = kind < Op.BARRIER, kind == Op.RECEIVE, timeline.wanted_by == qpu
     in_use = coverage(start[local], end[local], makespan, WIDTH[kind[local]])
     waiting = np.minimum(coverage(timeline.wanted[waits], timeline.released[waits], makespan), 1)
-    # However brief, gates and messages stay in sight.
-    gates = np.where(in_use > 0, np.maximum(27 * in_use / max(in_use.max(), 1), 1), 0)
+    # A brief layer of gates on every qubit must not flatten the rest, and brief gates stay in sight.
+    full = max(np.percentile(in_use[in_use > 0], 95), 2) if in_use.any() else 1
+    gates = np.where(in_use > 0, np.clip(27 * in_use / full, 1, 27), 0)
     return [
         skyline(LEFT, top + 27, 27 * waiting, _WAITING),
         skyline(LEFT, top + 27, gates, GATES),

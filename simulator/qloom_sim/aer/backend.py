@@ -19,7 +19,6 @@ from qloom_model.gates import Op
 from qloom_sim.aer.experiment import Action, Experiment, holds
 
 _GATES = get_standard_gate_name_mapping()
-_AS_MATRIX = (Op.CH, Op.ISWAP)  # Aer lacks these, and transpiling could drop gates.
 
 # In updates of one amplitude: handing an action to Aer, and Aer's own cost for it in each shot.
 _SETUP_WORK, _GUARD_SETUP_WORK, _SHOT_WORK = 3e4, 2e5, 300
@@ -58,7 +57,9 @@ def _passes(action: Action, density: bool) -> float:
 
 def run_counts(experiment: Experiment, shots: int, seed: int) -> dict[int, int]:
     """Start from |0...0>, and count the shots by their values."""
-    counts = _run(_circuit(experiment, with_chances=False), "statevector", shots, seed)["counts"]
+    counts = _run(_circuit(experiment, "statevector", with_chances=False), "statevector", shots, seed)[
+        "counts"
+    ]
     return {int(values, 16): count for values, count in counts.items()}
 
 
@@ -66,10 +67,10 @@ def run_states(
     experiment: Experiment, inputs: list[NDArray], shots: int, seed: int, density: bool = False
 ) -> Iterator[list[Shot]]:
     """For each input state, its shots. Slots that are no output start in |0>, and are traced out."""
-    body = _circuit(experiment, with_chances=True)
+    method = "density_matrix" if density else "statevector"
+    body = _circuit(experiment, method, with_chances=True)
     for slot in sorted(set(range(experiment.width)) - set(experiment.outputs)):
         body.reset(slot)
-    method = "density_matrix" if density else "statevector"
     getattr(body, f"save_{method}")(label="state", pershot=True)
     keyed = [action for action in experiment.actions if action.key is not None]
     kept = output_amplitudes(experiment)
@@ -111,8 +112,9 @@ def _run(circuit: QuantumCircuit, method: str, shots: int, seed: int, memory: bo
     return dict(result.data(0))
 
 
-def _circuit(experiment: Experiment, with_chances: bool) -> QuantumCircuit:
+def _circuit(experiment: Experiment, method: str, with_chances: bool) -> QuantumCircuit:
     circuit = QuantumCircuit(max(experiment.width, 1), experiment.values)
+    native = frozenset(_simulator(method).configuration().basis_gates)
     for action in experiment.actions:
         watched = with_chances and action.key is not None
         if watched:
@@ -123,20 +125,20 @@ def _circuit(experiment: Experiment, with_chances: bool) -> QuantumCircuit:
         test = _test(circuit, action.guard)
         if test is not False:
             with nullcontext() if test is True else circuit.if_test(test):
-                _append(circuit, action)
+                _append(circuit, action, native)
         if watched:
             circuit.barrier()
     return circuit
 
 
-def _append(circuit: QuantumCircuit, action: Action) -> None:
+def _append(circuit: QuantumCircuit, action: Action, native: frozenset[str]) -> None:
     if action.channel is not None:
         circuit.append(action.channel, action.slots, copy=False)
     elif action.op.is_gate:
         gate = qiskit_gate(action.op, action.angles)
-        circuit.append(
-            UnitaryGate(gate.to_matrix()) if action.op in _AS_MATRIX else gate, action.slots, copy=False
-        )
+        if gate.name not in native:  # Transpiling instead could drop gates.
+            gate = UnitaryGate(gate.to_matrix(), check_input=False)
+        circuit.append(gate, action.slots, copy=False)
     else:
         if action.value != NONE:
             circuit.measure(action.slots[0], action.value)
