@@ -47,7 +47,7 @@ def _check_universal(qpu: Qpu, index: int) -> None:
     for name in qpu.gate_set:
         if name not in GATES and name not in ALWAYS_ALLOWED:
             raise NetworkError(
-                f"QPU {index}: the gate set has the unknown gate {quoted(name)}. {suggestion(name, tuple(GATES))}"
+                f"QPU {index}: the gate set has the unknown gate {quoted(name)}. {suggestion(name, GATES)}"
             )
 
     from qloom_compiler.native.templates import template_for
@@ -56,7 +56,8 @@ def _check_universal(qpu: Qpu, index: int) -> None:
     opening = f"QPU {index}: the gate set ({', '.join(qpu.gate_set)}) is not universal"
     if template_for(Op.U, gates) is None:
         raise NetworkError(
-            f"{opening}, as it cannot make every one-qubit rotation exactly. Add u, or rz and sx, or rx and ry."
+            f"{opening}, as it cannot make every one-qubit rotation exactly. "
+            "Add u, or rz and sx, or rx and ry."
         )
     if qpu.num_qubits > 1 and template_for(Op.CX, gates) is None:
         raise NetworkError(

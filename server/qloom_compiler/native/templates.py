@@ -39,6 +39,7 @@ def _library() -> EquivalenceLibrary:
     Rules hold up to a global phase, which is all that a classical condition needs.
     """
     theta, phi, lam, _ = _ANGLES
+    around_x = (("ry", pi / 2), ("rx", lam), ("ry", theta), ("rx", phi), ("ry", -pi / 2))
     rules: list[tuple[Op, list[tuple[Gate, list[int]]]]] = [
         (Op.U, [(_gate("rz", lam), [0]), (_gate("ry", theta), [0]), (_gate("rz", phi), [0])]),
         (
@@ -46,6 +47,8 @@ def _library() -> EquivalenceLibrary:
             [(_gate("rz", lam - pi / 2), [0]), (_gate("rx", theta), [0]), (_gate("rz", phi + pi / 2), [0])],
         ),
         (Op.U, [(_gate("rz", phi + lam), [0]), (_gate("r", theta, phi + pi / 2), [0])]),
+        (Op.U, [(_gate(name, angle), [0]) for name, angle in around_x]),
+        (Op.SXDG, [(_gate("sx"), [0])] * 3),
         (Op.RZ, [(_gate("r", pi, 0), [0]), (_gate("r", pi, theta / 2), [0])]),
         (Op.RZ, [(_gate("ry", pi / 2), [0]), (_gate("rx", theta), [0]), (_gate("ry", -pi / 2), [0])]),
         (Op.RZ, [(_gate("h"), [0]), (_gate("rx", theta), [0]), (_gate("h"), [0])]),

@@ -22,6 +22,9 @@ from qloom_sim.proof.matrices import (
 from qloom_sim.proof.source import Source
 from qloom_sim.proof.tables import Frames, Side
 
+ALL_PINS = 0b111
+CROSSED = 0b1000  # Beside the bits for pins: end with a SWAP.
+
 
 class BlockFacts(NamedTuple):
     fault: NDArray[np.uint8]  # [B]
@@ -32,25 +35,23 @@ def compare_blocks(source: Source, scheduled: Side, shared: NDArray[np.uint8]) -
     count = len(shared)
     facts = BlockFacts(np.zeros(count, np.uint8), np.zeros(count, np.uint8))
     canonical, performed, work = np.zeros((3, 8, 8), np.complex128)
-    multiply_blocks(facts, source.side, scheduled, source.frames, canonical, performed, work)
-    facts.fault[(facts.fault == faults.OK) & (shared & facts.rigid != 0)] = faults.SHARED
+    multiply_blocks(facts, source.side, scheduled, source.frames, shared, canonical, performed, work)
     _compare_non_gates(facts, source, scheduled, shared)
     return facts
 
 
 def _compare_non_gates(facts: BlockFacts, source: Source, scheduled: Side, shared: NDArray[np.uint8]) -> None:
-    """A measurement, a reset or a barrier's row is one instruction, of the same kind."""
-    rows, start = scheduled.block_rows.items, scheduled.block_rows.start
-    sizes = np.diff(start)
-    blocks = np.arange(len(sizes)).repeat(sizes)
-    kind = scheduled.kind[rows]
-    guarded = source.side.conditioned[source.side.block_rows.firsts()[blocks]]
-    same = (
-        (kind == source.block_kind[blocks]) & (sizes[blocks] == 1) & (scheduled.conditioned[rows] == guarded)
-    )
+    """A measurement or a reset is one instruction of its kind. So is a barrier's row, but for frames."""
+    rows, sizes = scheduled.block_rows.items, np.diff(scheduled.block_rows.start)
+    at = np.flatnonzero(scheduled.kind[rows] >= Op.MEASURE)
+    rows, blocks = rows[at], np.searchsorted(scheduled.block_rows.start, at, side="right") - 1
+    same = scheduled.kind[rows] == source.block_kind[blocks]
+    same &= scheduled.conditioned[rows] == source.side.conditioned[source.side.block_rows.firsts()[blocks]]
+    same &= (sizes[blocks] == 1) | (scheduled.kind[rows] == Op.BARRIER)
     special = source.block_kind >= Op.MEASURE
-    facts.fault[blocks[((kind >= Op.MEASURE) | special[blocks]) & ~same]] = faults.BLOCK_DIFFERS
-    facts.fault[special & (sizes == 0)] = faults.BLOCK_MISSING
+    times = np.bincount(blocks, minlength=len(sizes))
+    facts.fault[blocks[~same]] = facts.fault[times > 1] = faults.BLOCK_DIFFERS
+    facts.fault[special & (times == 0)] = faults.BLOCK_MISSING
     facts.rigid[special] = 1
 
     # A frame that stays on over a barrier stands for gates that crossed it. Only copies excuse that.
@@ -63,27 +64,23 @@ def _compare_non_gates(facts: BlockFacts, source: Source, scheduled: Side, share
 
 @lean_helper
 def _multiply(
-    product: Matrix, side: Side, frames: Frames, block: int, holds: bool, is_source: bool, work: Matrix
+    product: Matrix, side: Side, frames: Frames, block: int, holds: bool, turned: int, work: Matrix
 ) -> None:
-    """The canonical form of a block according to one side, when its condition `holds` or does not."""
+    """One side's gates for a block, when its condition `holds` or does not, in frames on the `turned` pins."""
     width = frames.width[block]
     size = 1 << width
     set_identity(product, size)
-    # The schedule's instructions include the frames of its framed pins, unless there are none.
-    begin, end = side.block_rows.start[block], side.block_rows.start[block + 1]
-    if begin == end:
-        return
     for pin in range(width):
-        if is_source or not frames.framed[block, pin]:
+        if turned >> pin & 1:
             undo_frame(product, size, pin, frames.table, np.int64(frames.entry[block, pin]))
-    for at in range(begin, end):
+    for at in range(side.block_rows.start[block], side.block_rows.start[block + 1]):
         row = side.block_rows.items[at]
         if side.kind[row] < MEASURE and (holds or not side.conditioned[row]):
             apply_gate(product, size, side.kind[row], side.angles, row, np.int64(side.pins[row]), work)
-    if is_source and frames.crossed[block]:
-        apply_gate(product, size, SWAP, side.angles, side.block_rows.items[begin], np.int64(4), work)
+    if turned & CROSSED:
+        apply_gate(product, size, SWAP, side.angles, np.int64(0), np.int64(4), work)
     for pin in range(width):
-        if is_source or not frames.framed[block, pin]:
+        if turned >> pin & 1:
             apply_frame(product, size, pin, frames.table, np.int64(frames.exit[block, pin]))
 
 
@@ -93,6 +90,7 @@ def multiply_blocks(
     source: Side,
     scheduled: Side,
     frames: Frames,
+    shared: NDArray[np.uint8],
     canonical: Matrix,
     performed: Matrix,
     work: Matrix,
@@ -101,9 +99,20 @@ def multiply_blocks(
         size = 1 << frames.width[block]
         is_empty = scheduled.block_rows.start[block] == scheduled.block_rows.start[block + 1]
         conditioned = source.conditioned[source.block_rows.items[source.block_rows.start[block]]]
+        unframed = 0  # The pins whose frames the instructions leave out.
+        for pin in range(3):
+            if not (is_empty or frames.framed[block, pin]):
+                unframed |= 1 << pin
         for branch in range(2 if conditioned else 1):
-            _multiply(canonical, source, frames, block, branch == 0, np.bool_(True), work)
-            _multiply(performed, scheduled, frames, block, branch == 0, np.bool_(False), work)
+            holds = branch == 0
+            if shared[block]:  # Copies agree in the physical Z basis, whatever the frames say.
+                _multiply(performed, scheduled, frames, block, holds, np.int64(0), work)
+                if mixed_pins(performed, size) & shared[block]:
+                    facts.fault[block] = faults.SHARED
+            _multiply(
+                canonical, source, frames, block, holds, ALL_PINS + CROSSED * frames.crossed[block], work
+            )
+            _multiply(performed, scheduled, frames, block, holds, unframed, work)
             if not are_equal(canonical, performed, size):
                 facts.fault[block] = faults.BLOCK_MISSING if is_empty else faults.BLOCK_DIFFERS
             facts.rigid[block] |= mixed_pins(canonical, size)

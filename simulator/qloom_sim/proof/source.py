@@ -89,6 +89,11 @@ def _aligned_claims(operations: Operations, claims: Claims) -> NDArray[np.int32]
     common = min(operations.size, len(claimed))
     _, fits = _find_pins(operations.take(slice(common)), claimed[:common], claims.qubits)
     at = common if fits.all() else int(np.argmin(fits))
+    if extra > 0:  # A one-qubit gate may have slipped into a block's place, which puts the misfit later.
+        _, fits = _find_pins(operations.take(slice(extra, None)), claimed, claims.qubits)
+        earliest = int(np.flatnonzero(~fits).max(initial=NONE)) + 1
+        narrow = np.flatnonzero(operations.kind[earliest : at + 1] < Op.CX)
+        at = earliest + int(narrow[-1]) if len(narrow) else at
     inserted = np.full(max(extra, 0), NONE, np.int32)
     return np.concatenate((claimed[:at], inserted, claimed[at + max(-extra, 0) :]))
 
