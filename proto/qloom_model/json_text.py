@@ -41,6 +41,8 @@ def _explain(fault: json.JSONDecodeError) -> str:
     before, rest = fault.doc[: fault.pos].rstrip(), fault.doc[fault.pos :].strip()
     if not rest:
         return "the file ends too soon"
+    if "OPENQASM" in rest:
+        return "it looks like an OpenQASM circuit"
     if rest.startswith(("//", "/*", "#")):
         return "JSON has no comments"
     if (before.endswith(",") and rest[0] in "]}") or "trailing comma" in fault.msg:

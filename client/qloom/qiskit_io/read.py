@@ -97,9 +97,8 @@ class _Reader:
             self._add_steps([global_phase(self._angles.read(circuit.global_phase))], modifiers)
         for item in reversed(circuit.data) if modifiers.inverted else circuit.data:
             targets = tuple([qubit_numbers[qubit] for qubit in item.qubits])
-            if item.is_standard_gate():
-                name = item.name if item.name in LIBRARY else "gphase"
-                self._add_standard(Standard(name, item.params), targets, modifiers)
+            if item.is_standard_gate() and item.name in LIBRARY:
+                self._add_standard(Standard(item.name, item.params), targets, modifiers)
             elif item.is_control_flow():
                 inner_bits = [bit_numbers[bit] for bit in item.clbits]
                 self._add_control_flow(item.operation, targets, inner_bits, bit_numbers, modifiers)

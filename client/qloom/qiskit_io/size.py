@@ -32,8 +32,9 @@ class SizeCheck:
     def _operation(self, operation: Any, controls: int, depth: int) -> int:
         if depth > self._limits.max_nesting:
             raise past_limit(self._limits, "max_nesting", "gates and blocks nest at least {} deep", depth)
-        # Qiskit's OpenQASM 2 reader makes a new object for each use of a gate, but they share a body.
-        body = getattr(operation, "_bytecode", operation)
+        # Qiskit's OpenQASM 2 reader makes a new object for each use of a gate, and all they share is a scope.
+        is_defined = type(operation).__name__ == "_DefinedGate"
+        body = (is_defined and getattr(operation, "_gates", None)) or operation
         if (id(body), controls) not in self._sizes:
             self._sizes[id(body), controls] = body, max(1, self._measure(operation, controls, depth))
         return self._sizes[id(body), controls][1]
