@@ -23,14 +23,16 @@ from typing import NamedTuple
 import grpc
 import psutil
 from grpc_health.v1 import health_pb2, health_pb2_grpc
-from qloom_compiler.read import read_qasm
-from qloom_sim.verify import prove
 
 import qloom
 from qloom_compiler.compile import compile_circuit
+from qloom_compiler.read import read_qasm
 from qloom_model.codec import schedule_to_proto
 from qloom_model.options import Options
 from qloom_model.topology import NetworkShape, build_network
+from qloom_proto.v1.service_pb2 import BindRequest
+from qloom_proto.v1.service_pb2_grpc import QloomServiceStub
+from qloom_sim.verify import prove
 
 QLOOM = [sys.executable, "-m", "qloom"]
 SMALL = ("adder_n10", "qft_n4", "toffoli_n3", "qpe_n9", "bell_n4", "simon_n6")
@@ -51,6 +53,10 @@ def daemon(*flags: object) -> Iterator[Daemon]:
             yield Daemon(process.stdout.readline().split()[-1], psutil.Process(process.pid))
         finally:
             process.terminate()
+
+
+def channel_to(served: Daemon) -> grpc.Channel:
+    return grpc.insecure_channel(served.address, [("grpc.enable_http_proxy", 0)])
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -126,7 +132,7 @@ def responsiveness(folder: Path, _: int) -> None:
     with (
         daemon("--workers", 2, "--cache-mib", 0) as served,
         qloom.Client(served.address) as client,
-        grpc.insecure_channel(served.address, [("grpc.enable_http_proxy", 0)]) as channel,
+        channel_to(served) as channel,
         ThreadPoolExecutor(1) as thread,
     ):
         check = partial(
@@ -171,10 +177,15 @@ def binding(_: Path, __: int) -> None:
             text += f"cx q[{first}], q[{second}]; rz(a{2 * layer}) q[{second}]; cx q[{first}], q[{second}];"
         text += f"rx(a{2 * layer + 1}) q;"
     values = {f"a{n}": 0.1 * n for n in range(2 * layers)}
-    with daemon("--workers", 1) as served, qloom.Client(served.address) as client:
+    with (
+        daemon("--workers", 1) as served,
+        qloom.Client(served.address) as client,
+        channel_to(served) as channel,
+    ):
         compiled = client.compile(text, qpus=4)
-        here = median_seconds(partial(compiled.bind, values), 21) / compiled.compile_seconds
-        there = median_seconds(partial(client.bind, compiled, values), 21) / compiled.compile_seconds
+        request = BindRequest(schedule=schedule_to_proto(compiled.schedule), values=values)
+        calls = (partial(compiled.bind, values), partial(QloomServiceStub(channel).Bind, request))
+        here, there = (median_seconds(call, 21) / compiled.compile_seconds for call in calls)
     show("Binding a 32-qubit QAOA, against compiling it", f"{here:.2%} in Python, {there:.1%} over gRPC")
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from qloom.client import Client
     from qloom.qiskit_io import qpu_from_target
     from qloom.results import Compilation, Progress, Run, Simulation
-    from qloom.shortcuts import compile, run, simulate, verify
+    from qloom.shortcuts import bind, compile, run, simulate, verify
     from qloom.transport import Tls
     from qloom_model.errors import (
         CircuitError,
@@ -38,7 +38,7 @@ _NAMES = {
     "qloom.client": "Client",
     "qloom.qiskit_io": "qpu_from_target",
     "qloom.results": "Compilation Progress Run Simulation",
-    "qloom.shortcuts": "compile run simulate verify",
+    "qloom.shortcuts": "bind compile run simulate verify",
     "qloom.transport": "Tls",
     "qloom_model.errors": "CircuitError InputError LimitError NetworkError QloomError ScheduleError",
     "qloom_model.files": "load_network load_schedule save_network save_schedule",
@@ -54,8 +54,8 @@ __all__ = [
     "AsyncClient", "BusyError", "CircuitError", "Client", "Compilation", "DaemonError", "DeadlineError",
     "InputError", "LimitError", "Link", "LinkHardware", "Network", "NetworkError", "Progress", "QloomError",
     "Qpu", "QpuHardware", "Run", "Schedule", "ScheduleError", "Simulation", "Tls", "UnavailableError",
-    "Verdict", "WorkerLostError", "compile", "load_network", "load_schedule", "qpu_from_target", "run",
-    "save_network", "save_schedule", "simulate", "verify",
+    "Verdict", "WorkerLostError", "bind", "compile", "load_network", "load_schedule", "qpu_from_target",
+    "run", "save_network", "save_schedule", "simulate", "verify",
 ]  # fmt: skip
 
 

@@ -1,8 +1,8 @@
 """The asyncio client."""
 
 import asyncio
-from collections.abc import Callable, Mapping
-from typing import Any, Self, Unpack
+from collections.abc import Callable
+from typing import Self, Unpack
 
 import grpc
 
@@ -11,8 +11,7 @@ from qloom.calls import Call, CircuitLike, Result, ScheduleLike
 from qloom.connection import Attempts, Endpoint
 from qloom.results import Compilation, Run, Simulation
 from qloom.settings import CompileSettings, RunSettings, SimulateSettings, split_run_settings
-from qloom.transport import CHANNEL_OPTIONS, Tls
-from qloom_model.schedule import Schedule
+from qloom.transport import CHANNEL_OPTIONS, Tls, translate
 from qloom_model.verdict import Verdict
 
 
@@ -45,9 +44,6 @@ class AsyncClient:
     async def verify(self, circuit: CircuitLike, schedule: ScheduleLike, *, seed: int = 0) -> Verdict:
         return await self._send(lambda: calls.verify_call(circuit, schedule, seed))
 
-    async def bind(self, schedule: ScheduleLike, values: Mapping[Any, float]) -> Schedule:
-        return await self._send(lambda: calls.bind_call(schedule, values))
-
     async def run(self, circuit: CircuitLike, **settings: Unpack[RunSettings]) -> Run:
         compiling, simulating = split_run_settings(settings)
         source = await asyncio.to_thread(calls.source_of, circuit)
@@ -69,13 +65,14 @@ class AsyncClient:
 
     async def _send(self, prepare: Callable[[], Call[Result]]) -> Result:
         call = await asyncio.to_thread(prepare)
-        attempts = Attempts(self._endpoint.name, self._timeout, self._retries)
+        attempts = Attempts(self._timeout, self._retries)
         while True:
             try:
                 answer = await _exchange(await self._channel(), call, attempts.seconds_left)
                 return await asyncio.to_thread(call.decode, answer)
             except grpc.RpcError as failure:
-                await asyncio.sleep(attempts.pause_after(failure))
+                error = translate(failure, self._endpoint.name)
+            await asyncio.sleep(attempts.pause_after(error))
 
     async def _channel(self) -> grpc.aio.Channel:
         address, credentials = await asyncio.to_thread(self._endpoint.address), self._endpoint.credentials

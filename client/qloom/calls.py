@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
 
 from qloom import settings as known
-from qloom.results import Compilation, Progress, Simulation, bind_values, named_values
+from qloom.results import Compilation, Progress, Simulation, bind_values
 from qloom.sources import load_source
 from qloom_model import codec
 from qloom_model.circuit import Circuit
@@ -99,17 +99,6 @@ def verify_call(circuit: CircuitLike, schedule: ScheduleLike, seed: int | None) 
     )
     return Call(
         "Verify", _serialize(request), lambda data: _verdict_of(pb.VerifyResponse.FromString(data).verdict)
-    )
-
-
-def bind_call(schedule: ScheduleLike, values: Mapping[Any, float]) -> Call[Schedule]:
-    request = pb.BindRequest(
-        schedule=codec.schedule_to_proto(schedule_of(schedule)), values=named_values(values)
-    )
-    return Call(
-        "BindStream",
-        _serialize(pb.BindStreamRequest(request=request)),
-        lambda data: codec.schedule_from_proto(pb.BindResponse.FromString(data).schedule),
     )
 
 

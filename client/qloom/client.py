@@ -2,7 +2,6 @@
 
 import threading
 import time
-from collections.abc import Mapping
 from typing import Any, Self, Unpack
 
 import grpc
@@ -13,8 +12,7 @@ from qloom.connection import Attempts, Endpoint
 from qloom.embedded import EmbeddedDaemon
 from qloom.results import Compilation, Run, Simulation
 from qloom.settings import CompileSettings, RunSettings, SimulateSettings, split_run_settings
-from qloom.transport import CHANNEL_OPTIONS, Tls
-from qloom_model.schedule import Schedule
+from qloom.transport import CHANNEL_OPTIONS, Tls, translate
 from qloom_model.verdict import Verdict
 
 
@@ -52,10 +50,6 @@ class Client:
         """Decide whether a schedule does what a circuit does."""
         return self._send(calls.verify_call(circuit, schedule, seed))
 
-    def bind(self, schedule: ScheduleLike, values: Mapping[Any, float]) -> Schedule:
-        """Give values to parameters in the daemon. `Compilation.bind` does the same without a call."""
-        return self._send(calls.bind_call(schedule, values))
-
     def run(self, circuit: CircuitLike, **settings: Unpack[RunSettings]) -> Run:
         """Compile, simulate and verify."""
         compiling, simulating = split_run_settings(settings)
@@ -79,12 +73,13 @@ class Client:
         self.close()
 
     def _send(self, call: Call[Result]) -> Result:
-        attempts = Attempts(self._endpoint.name, self._timeout, self._retries)
+        attempts = Attempts(self._timeout, self._retries)
         while True:
             try:
                 return call.decode(_exchange(self._channel(), call, attempts.seconds_left))
             except grpc.RpcError as failure:
-                time.sleep(attempts.pause_after(failure))
+                error = translate(failure, self._endpoint.name)
+            time.sleep(attempts.pause_after(error))
 
     def _channel(self) -> grpc.Channel:
         address, credentials = self._endpoint.address(), self._endpoint.credentials

@@ -3,8 +3,6 @@
 import threading
 import time
 
-import grpc
-
 from qloom import transport
 from qloom.embedded import EmbeddedDaemon
 from qloom.transport import Tls
@@ -49,8 +47,7 @@ class Endpoint:
 class Attempts:
     """One call's retries, which share one deadline."""
 
-    def __init__(self, server: str, timeout: float | None, retries: int) -> None:
-        self._server = server
+    def __init__(self, timeout: float | None, retries: int) -> None:
         self._deadline = None if timeout is None else time.monotonic() + timeout
         self._pauses = transport.pauses(retries)
 
@@ -59,10 +56,9 @@ class Attempts:
         # gRPC's deadline overflows, into the past, some centuries from now.
         return None if self._deadline is None else min(max(0.0, self._deadline - time.monotonic()), 1e9)
 
-    def pause_after(self, failure: grpc.RpcError) -> float:
-        """How long to wait before the next attempt. Raises the typed error if there is to be none."""
-        error = transport.translate(failure, self._server)
+    def pause_after(self, error: QloomError) -> float:
+        """How long to wait before the next attempt. Raises `error` if there is to be none."""
         pause, left = next(self._pauses, None), self.seconds_left
         if not isinstance(error, transport.RETRIED) or pause is None or (left is not None and pause >= left):
-            raise error from None
+            raise error
         return pause

@@ -2,12 +2,14 @@
 
 import os
 import threading
-from typing import Unpack
+from collections.abc import Mapping
+from typing import Any, Unpack
 
-from qloom.calls import CircuitLike, ScheduleLike
+from qloom.calls import CircuitLike, ScheduleLike, schedule_of
 from qloom.client import Client
-from qloom.results import Compilation, Run, Simulation
+from qloom.results import Compilation, Run, Simulation, bind_values
 from qloom.settings import CompileSettings, RunSettings, SimulateSettings
+from qloom_model.schedule import Schedule
 from qloom_model.verdict import Verdict
 
 _lock = threading.Lock()
@@ -32,6 +34,11 @@ def verify(circuit: CircuitLike, schedule: ScheduleLike, *, seed: int = 0) -> Ve
 def run(circuit: CircuitLike, **settings: Unpack[RunSettings]) -> Run:
     """Compile, simulate and verify."""
     return _client().run(circuit, **settings)
+
+
+def bind(schedule: ScheduleLike, values: Mapping[Any, float]) -> Schedule:
+    """Give values to a schedule's parameters. This needs no daemon."""
+    return bind_values(schedule_of(schedule), values)
 
 
 def _client() -> Client:

@@ -21,7 +21,7 @@ from qloom_daemon.work import Failure, Job, Outcome, Report, StartError
 
 log = logging.getLogger("qloom")
 
-_CONNECT_SECONDS = 5
+_CONNECT_SECONDS = 3
 _RENEW_SECONDS = 2
 # A pool ends when its daemon has been silent for this long.
 _LEASE_SECONDS = 60

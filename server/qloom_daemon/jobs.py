@@ -9,6 +9,7 @@ from typing import TypeVar
 from google.protobuf.message import DecodeError, Message
 
 from qloom_daemon import intake
+from qloom_daemon.binder import Binder
 from qloom_daemon.config import MIB, WorkerConfig
 from qloom_daemon.work import Answer, Failure, Job, Outcome, Report
 from qloom_model import codec
@@ -35,6 +36,7 @@ class Runner:
         self._notify = notify
         self._warm: set[str] = set()
         self._told = False
+        self._binder = Binder(config.limits)
 
     def warm_up(self) -> None:
         """Load everything, by running a small circuit through each kind of job."""
@@ -84,15 +86,15 @@ class Runner:
             circuit = intake.circuit_of(request.source, self._config.limits)
             network = intake.network_of(request, circuit, self._config.limits)
 
-        from qloom_sim.verify import prove
-
         from qloom_compiler.compile import compile_circuit
+        from qloom_sim.verify import prove
 
         self._load_compiler(options.strategy)
         with clock.running():
             schedule = compile_circuit(
                 circuit, network, options, threads=self._config.threads, progress=_throttled(report)
             )
+        report(1.0, schedule.epr_pairs)
         verdict = prove(circuit, schedule)
         if verdict.equivalent is False:
             raise UnprovedScheduleError(
@@ -129,11 +131,8 @@ class Runner:
         return Answer(response.SerializeToString(), cacheable=True)
 
     def _bind(self, request: pb.BindRequest) -> Answer:
-        from qloom_model.binding import bind_schedule
-
-        bound = bind_schedule(intake.schedule_of(request, self._config.limits), dict(request.values))
         # Not cached: an optimiser's stream of new values would push everything else out.
-        return Answer(pb.BindResponse(schedule=codec.schedule_to_proto(bound)).SerializeToString())
+        return Answer(self._binder.bind(request).SerializeToString())
 
     def _load_compiler(self, strategy: str) -> None:
         from qloom_compiler import compile
@@ -176,13 +175,13 @@ def _parse(kind: type[Request], data: bytes) -> Request:
 
 
 def _throttled(report: Report) -> Report:
-    """Pass on a few reports a second, and none for a compile that is over at once."""
-    last = time.monotonic()
+    """Pass on each new best count, and otherwise a few reports a second."""
+    last_time, last_pairs = time.monotonic(), -1
 
     def maybe_report(fraction: float, pairs: int) -> None:
-        nonlocal last
-        if time.monotonic() - last >= _REPORT_SECONDS:
-            last = time.monotonic()
+        nonlocal last_time, last_pairs
+        if pairs != last_pairs or time.monotonic() - last_time >= _REPORT_SECONDS:
+            last_time, last_pairs = time.monotonic(), pairs
             report(float(fraction), int(pairs))
 
     return maybe_report

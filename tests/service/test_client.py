@@ -54,17 +54,17 @@ def test_text_a_file_and_a_qiskit_circuit_are_the_same_circuit(client, ghz, tmp_
         client.compile(str(path))
 
 
-def test_parameters_bind_here_or_in_the_daemon(client):
+def test_parameters_bind_on_a_compilation_or_a_schedule(client):
     compiled = client.compile(ANSATZ)
     assert compiled.schedule.parameters == ("theta",)
     here = compiled.bind({"theta": 0.3})
-    there = client.bind(compiled, {"theta": 0.3})
+    there = qloom.bind(compiled.schedule, {"theta": 0.3})
     numbers = ANSATZ.replace("input float theta;", "const float theta = 0.3;")
     assert client.verify(numbers, here).equivalent and client.verify(numbers, there).equivalent
     assert client.verify(numbers, compiled.bind({"theta": 0.31})).equivalent is False
     assert client.run(ANSATZ, values={"theta": 0.3}).equivalent
     with pytest.raises(qloom.InputError, match="phi"):
-        client.bind(compiled, {"phi": 1})
+        qloom.bind(compiled, {"phi": 1})
 
 
 def test_values_may_be_keyed_by_qiskit_parameters(client):
@@ -132,7 +132,7 @@ def test_the_asyncio_client_gives_the_same_answers(daemon, ghz):
             )
             assert run.equivalent and run.compilation.to_qasm2() == ghz.to_qasm2()
             assert (type(typo), typo.line) == (qloom.CircuitError, 5)
-            assert (await client.bind(ansatz, {"theta": 1})).parameters == ()
+            assert (await client.simulate(ansatz, values={"theta": 1})).schedule.parameters == ()
 
     asyncio.run(scenario())
 
@@ -153,8 +153,8 @@ def test_cancelling_a_coroutine_stops_its_job(start_daemon, long_schedule):
 
 def test_progress_reaches_the_caller(client):
     reports = []
-    compiled = client.compile(tangle(16, 30), qpus=4, seed=5, progress=reports.append)
-    assert reports and reports[-1].best_pairs >= compiled.epr_pairs
+    compiled = client.compile(tangle(8, 6), qpus=4, seed=5, progress=reports.append)
+    assert reports[-1] == qloom.Progress(1.0, compiled.epr_pairs)
 
 
 def test_the_embedded_daemon_is_replaced_if_it_dies_and_ends_with_its_client():

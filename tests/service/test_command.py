@@ -141,7 +141,7 @@ def test_includes_are_resolved_beside_the_file(command):
         ("compile typo.qasm", "typo.qasm, line 5, column 12"),
         ("compile ghz.qasm --data-qubits 2", "--data-qubits"),
         ("compile ghz.qasm --qpus 0", "--qpus"),
-        ("compile ghz.qasm --qpus 100000", "max_qpus"),
+        ("compile ghz.qasm --qpus 300", "max_qpus"),
         ("compile ghz.qasm --qpu 2", "--qpu"),
         ("compile ghz.qasm --tolerance nan", "finite"),
         ("compile ghz.qasm --initial-layout 9:0", "qubit 9"),
@@ -256,7 +256,7 @@ def test_nothing_outlives_the_command(long_schedule, tmp_path, ending):
 
 
 def test_a_terminal_gets_a_progress_bar(daemon, tmp_path):
-    (tmp_path / "tangle.qasm").write_text(tangle(16, 30))
+    (tmp_path / "tangle.qasm").write_text(tangle(8, 6))
     reader, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 100))
     words = [

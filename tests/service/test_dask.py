@@ -50,7 +50,7 @@ def machine_at_work(cluster):
 
 
 def test_dask_gives_the_same_schedule_progress_and_errors(front, client):
-    text, reports = tangle(16, 30), []
+    text, reports = tangle(12, 12), []
     with front.client() as remote:
         there = remote.compile(text, qpus=4, seed=5, progress=reports.append)
         with pytest.raises(qloom.CircuitError) as caught:

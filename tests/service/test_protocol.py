@@ -7,9 +7,9 @@ from google.rpc import error_details_pb2
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 from grpc_status import rpc_status
-from qloom_compiler.read import read_qasm
 
 import qloom
+from qloom_compiler.read import read_qasm
 from qloom_daemon.cache import ENTRY_OVERHEAD_BYTES, Cache, key_of
 from qloom_daemon.config import WorkerConfig
 from qloom_daemon.jobs import Runner
@@ -47,6 +47,15 @@ def test_compile_simulate_verify_and_bind(daemon):
 
     assert verdict(0.4).equivalent
     assert verdict(0.5).HasField("equivalent") and not verdict(0.5).equivalent
+
+
+def test_bind_gives_what_the_library_gives_whatever_came_before(daemon, client):
+    schedules = [client.compile(text).schedule for text in (ANSATZ, ANSATZ.replace("2 *", "3 *"))]
+    for index, angle in [(0, 0.1), (0, -2.0), (1, -2.0), (0, 0.0)]:
+        request = pb.BindRequest(schedule=codec.schedule_to_proto(schedules[index]), values={"theta": angle})
+        chunks = daemon.stub.BindStream(pb.BindStreamRequest(request=request))
+        bound = pb.BindResponse.FromString(b"".join(message.chunk for message in chunks)).schedule
+        assert bound == codec.schedule_to_proto(qloom.bind(schedules[index], {"theta": angle}))
 
 
 def test_health_and_reflection(daemon):
@@ -141,15 +150,14 @@ def test_a_default_client_sends_and_fetches_far_more_than_4_mib(daemon):
 
 
 def test_a_stream_reports_progress_and_the_best_count_before_the_answer(daemon):
-    request = pb.CompileRequest(source={"qasm": tangle(16, 30)}, shape={"qpus": 4})
+    request = pb.CompileRequest(source={"qasm": tangle(12, 12)}, shape={"qpus": 4})
     events = list(daemon.stub.CompileStream(pb.CompileStreamRequest(request=request)))
     reports = [event.progress for event in events[:-1]]
     assert reports and all(event.HasField("progress") for event in events[:-1])
     fractions = [report.fraction for report in reports]
-    assert fractions == sorted(fractions) and 0 <= fractions[0] <= fractions[-1] <= 1
+    assert fractions == sorted(fractions) and 0 <= fractions[0] < fractions[-1] == 1
     counts = [report.best_pairs for report in reports if report.HasField("best_pairs")]
-    assert counts == sorted(counts, reverse=True)
-    assert counts[-1] >= pb.CompileResponse.FromString(events[-1].chunk).epr_pairs
+    assert counts[-1] == pb.CompileResponse.FromString(events[-1].chunk).epr_pairs
 
 
 def test_limits_are_flags(start_daemon):

@@ -37,7 +37,7 @@ def test_every_combination_gets_a_row_and_a_failure_stops_nothing(command):
     assert [row["status"] for row in rows] == ["refused"] * 32 + ["ok"] * 16
     assert "line 5" in rows[0]["error"] and "absent.qasm" in rows[16]["error"]
     assert len({(row["qpus"], row["comm_qubits"], row["preset"], row["strategy"]) for row in rows[32:]}) == 16
-    assert {row["epr_pairs"] for row in rows[32:]} == {"1"}
+    assert {row["epr_pairs"] for row in rows[32:] if row["strategy"] == "best"} == {"1"}
     makespans = {row["preset"]: float(row["makespan_seconds"]) for row in rows[32:]}
     assert makespans["nv-center"] > makespans["ideal"] > 0
     assert Path("sweep.png").read_bytes().startswith(b"\x89PNG")

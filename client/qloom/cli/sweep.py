@@ -161,6 +161,8 @@ class _Progress:
         if self.bar.disable or row["status"] != "ok":
             case = "{circuit}, {qpus} QPUs, {comm_qubits} comm, {preset}, {strategy}".format_map(row)
             outcome = (
-                f"{row['epr_pairs']} pairs" if row["status"] == "ok" else f"{row['status']}: {row['error']}"
+                f"EPR pairs: {row['epr_pairs']}"
+                if row["status"] == "ok"
+                else f"{row['status']}: {row['error']}"
             )
             tqdm.write(f"[{self.done}/{self.total}] {case}: {outcome}", file=sys.stderr)
