@@ -16,7 +16,7 @@ from qloom_model.errors import ScheduleError
 from qloom_model.json_text import check_keys
 from qloom_proto.v1 import schedule_pb2
 
-_PLAIN_TYPES = {
+_PLAIN_TYPES: dict[int, set[type]] = {
     FieldDescriptor.CPPTYPE_BOOL: {bool},
     FieldDescriptor.CPPTYPE_STRING: {str},
     FieldDescriptor.CPPTYPE_DOUBLE: {float, int},

@@ -109,7 +109,8 @@ def _compare(node: expr.Binary, numbers: BitNumbers) -> tuple[Cases, Cases]:
     if value is None:
         raise CircuitError("a condition compares two registers. Compare a register with a constant.")
     if op in (_Binary.EQUAL, _Binary.NOT_EQUAL):
-        return _equal(bits, value)[:: 1 if op is _Binary.EQUAL else -1]
+        equal = _equal(bits, value)
+        return equal if op is _Binary.EQUAL else equal[::-1]
     below = _less(bits, value if op in (_Binary.LESS, _Binary.GREATER_EQUAL) else value + 1)
     return below if op in (_Binary.LESS, _Binary.LESS_EQUAL) else below[::-1]
 

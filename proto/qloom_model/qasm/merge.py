@@ -108,7 +108,7 @@ def _interleave(programs: tuple[Program, ...], first_qubit: list[int]) -> Operat
 def _stages(program: Program) -> NDArray[np.int64]:
     """Orders the rows of one step: 0 before its EPR or message, 1 for that, 2 after it."""
     shared = program.operations.kind >= Op.EPR
-    before = np.cumsum(shared) - shared
+    before: NDArray[np.int64] = np.cumsum(shared) - shared
     return 2 * (before - before[np.searchsorted(program.step, program.step)]) + shared
 
 

@@ -10,7 +10,7 @@ from qloom_model.qasm.merge import Merged, merge_programs
 from qloom_model.qasm.spelling import GATE_NAMES, definitions, layout_comments, member_names, real, whole
 from qloom_model.schedule import Schedule
 
-_QELIB1_NAMES = {Op.U: "u3", Op.P: "u1", Op.CP: "cu1"}
+_QELIB1_NAMES: dict[int, str] = {Op.U: "u3", Op.P: "u1", Op.CP: "cu1"}
 
 
 def to_qasm2(schedule: Schedule) -> str:
@@ -24,7 +24,7 @@ def to_qasm2(schedule: Schedule) -> str:
     # A native gate keeps the name that its QPU knows it by.
     native = {gate for qpu in schedule.network.qpus for gate in qpu.gate_set}
     aliases = {op: name for op, name in _QELIB1_NAMES.items() if GATE_NAMES[op] not in native}
-    names = {**GATE_NAMES, **aliases}
+    names: dict[int, str] = {**GATE_NAMES, **aliases}
     qubits, bits = member_names(merged.quantum_registers), member_names(merged.classical_registers)
     lines = [
         "OPENQASM 2.0;",

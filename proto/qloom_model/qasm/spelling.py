@@ -36,7 +36,7 @@ _DEFINITIONS = {
 GATE_NAMES = {int(op): op.name.lower() for op in Op}
 
 
-def definitions(merged: Merged, known: Collection[Op]) -> list[str]:
+def definitions(merged: Merged, known: Collection[int]) -> list[str]:
     """`epr`, and every other gate in use that is not `known` to the reader."""
     used = {Op.EPR, *np.unique(merged.operations.kind).tolist()}
     return [f"gate {text}" for op, text in _DEFINITIONS.items() if op in used and op not in known]

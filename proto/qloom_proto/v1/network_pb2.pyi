@@ -195,7 +195,9 @@ Global___LinkHardware: _TypeAlias = LinkHardware  # noqa: Y015
 
 @_typing.final
 class Coupling(_message.Message):
-    """Two qubits of one QPU on which a two-qubit gate can act."""
+    """Two qubits of one QPU on which a two-qubit gate can act. The compiler gives gates their qubits in
+    this order, so a coupling that works in both is best listed in both.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
