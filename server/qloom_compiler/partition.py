@@ -18,6 +18,7 @@ from scipy import sparse
 from qloom_model.circuit import NONE
 
 _KAHYPAR_SETTINGS = Path(__file__).with_name("kahypar.ini")
+_ROOMY = 1.1  # Capacity over weight, above which padding usually gives the better cut.
 # Each library keeps its random state in a global.
 _LIBRARY_LOCK = threading.Lock()
 
@@ -40,12 +41,14 @@ def cut_hypergraph(
     seed: int,
     fixed: ArrayLike | None = None,
     engine: str = "kahypar",
+    starts: int = 1,
 ) -> NDArray[np.int32]:
     """Give each vertex a part, so that few edges span parts. The same seed gives the same answer.
 
     Edge `e` joins `pins[pin_start[e]:pin_start[e + 1]]`. Weights are whole numbers. `fixed` gives
     each vertex its part, or NONE. A part with no capacity gets only the vertices fixed to it.
-    Mt-KaHyPar stands in for KaHyPar where that is not installed or a vertex weighs nothing.
+    Mt-KaHyPar stands in for KaHyPar where that is not installed or a vertex weighs nothing. The
+    answer is the best of `starts` runs.
 
     Raises ValueError if the vertices do not fit. With weights of 0 and 1, any that can fit do.
     """
@@ -53,13 +56,25 @@ def cut_hypergraph(
         raise ValueError(f"unknown partitioner {engine!r}")
     problem = _clean(pin_start, pins, edge_weights, vertex_weights, capacities, fixed)
     useful = _useful_parts(problem)
-    parts = np.full(len(problem.fixed), useful[0] if len(useful) else 0)
-    if len(useful) > 1 and problem.edges.nnz and (problem.fixed == NONE).any():
-        classic = engine == "kahypar" and problem.vertex_weights.all() and _has_kahypar()
+    if len(useful) < 2 or not problem.edges.nnz or (problem.fixed != NONE).all():
+        return _repair(problem, np.full(len(problem.fixed), useful[0] if len(useful) else 0))
+    classic = engine == "kahypar" and problem.vertex_weights.all() and _has_kahypar()
+    # Padding lets loads be uneven, but leaves refinement no room. Try both ways, then follow the better.
+    roomy = problem.capacities[useful].sum() > _ROOMY * problem.vertex_weights.sum()
+    best_cut, best_padded = np.inf, roomy
+    for start, start_seed in enumerate(np.random.default_rng(seed).integers(2**31, size=starts).tolist()):
+        padded = not roomy if start == 1 else best_padded
         with _LIBRARY_LOCK:
-            found = (_run_kahypar if classic else _run_mtkahypar)(_padded(problem, useful), seed % 2**31)
-        parts = useful[found[: len(parts)]]
-    return _repair(problem, np.where(problem.fixed == NONE, parts, problem.fixed)).astype(np.int32)
+            found = (_run_kahypar if classic else _run_mtkahypar)(
+                _narrowed(problem, useful, padded), start_seed
+            )
+        parts = _repair(problem, useful[found[: len(problem.fixed)]])
+        cut = problem.edge_weights @ (np.diff(_pin_counts(problem, parts).indptr) - 1)
+        if cut < best_cut:
+            best, best_cut, best_padded = parts, cut, padded
+        if cut == 0:
+            break
+    return best
 
 
 def _clean(
@@ -105,10 +120,10 @@ def _useful_parts(problem: _Problem) -> NDArray[np.int64]:
     return np.sort(order[needed[order] | (room_before < 2 * total)])
 
 
-def _padded(problem: _Problem, parts: NDArray[np.int64]) -> _Problem:
-    """Keep `parts` only, and fill them with loose vertices: the libraries strive for equal loads."""
+def _narrowed(problem: _Problem, parts: NDArray[np.int64], padded: bool) -> _Problem:
+    """Keep `parts` only. Padding fills them with loose vertices, as the libraries strive for equal loads."""
     capacities = problem.capacities[parts]
-    padding = int(capacities.sum() - problem.vertex_weights.sum())
+    padding = int(capacities.sum() - problem.vertex_weights.sum()) if padded else 0
     renumbered = np.full(len(problem.capacities) + 1, NONE)  # The extra entry keeps NONE as it is.
     renumbered[parts] = np.arange(len(parts))
     # Mt-KaHyPar hangs or crashes on a fixed vertex that weighs nothing, so those are fixed afterwards.
@@ -155,35 +170,38 @@ def _run_kahypar(problem: _Problem, seed: int) -> NDArray[np.int64]:
 def _mtkahypar_library() -> Any:
     import mtkahypar
 
-    return mtkahypar.initialize(1, False)  # More threads would make it differ from run to run.
+    return mtkahypar.initialize(1, False)
 
 
 def _run_mtkahypar(problem: _Problem, seed: int) -> NDArray[np.int64]:
     import mtkahypar
 
     library, parts = _mtkahypar_library(), len(problem.capacities)
-    context = library.context_from_preset(mtkahypar.PresetType.DEFAULT)
+    # Other presets depend on what the process cut before: `set_seed` does not rewind their coin flips.
+    context = library.context_from_preset(mtkahypar.PresetType.DETERMINISTIC)
     context.set_partitioning_parameters(parts, 0.0, mtkahypar.Objective.KM1)
     context.set_individual_target_block_weights(problem.capacities.tolist())
     context.logging = False
-    pins, starts = problem.edges.indices.tolist(), problem.edges.indptr.tolist()
+    # The preset ignores seeds, but its answer changes with the numbering of the vertices.
+    count = len(problem.vertex_weights)
+    shift = seed % count
+    pins = ((problem.edges.indices + shift) % count).tolist()
     graph = library.create_hypergraph(
         context,
-        len(problem.vertex_weights),
+        count,
         len(problem.edge_weights),
-        [pins[start:end] for start, end in itertools.pairwise(starts)],
-        problem.vertex_weights.tolist(),
+        [pins[start:end] for start, end in itertools.pairwise(problem.edges.indptr.tolist())],
+        np.roll(problem.vertex_weights, shift).tolist(),
         problem.edge_weights.tolist(),
     )
     if (problem.fixed != NONE).any():
-        graph.add_fixed_vertices(problem.fixed.tolist(), parts)
-    mtkahypar.set_seed(seed)
-    return np.array(graph.partition(context).get_partition())
+        graph.add_fixed_vertices(np.roll(problem.fixed, shift).tolist(), parts)
+    return np.roll(graph.partition(context).get_partition(), -shift)
 
 
-def _repair(problem: _Problem, parts: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Move the vertices that cost least out of overfull parts."""
-    weights = problem.vertex_weights
+def _repair(problem: _Problem, found: NDArray[np.int64]) -> NDArray[np.int32]:
+    """Put fixed vertices in their parts, and move those that cost least out of overfull parts."""
+    weights, parts = problem.vertex_weights, np.where(problem.fixed == NONE, found, problem.fixed)
     room = problem.capacities - _loads(parts, weights, len(problem.capacities))
     while room.min(initial=0) < 0:
         full = int(np.argmin(room))
@@ -202,15 +220,20 @@ def _repair(problem: _Problem, parts: NDArray[np.int64]) -> NDArray[np.int64]:
                 break
         if room[full] == before:
             raise ValueError("the vertices do not fit the parts")
-    return parts
+    return parts.astype(np.int32)
+
+
+def _pin_counts(problem: _Problem, parts: NDArray[np.integer]) -> sparse.csr_array:
+    """How many pins each edge has in each part."""
+    shape = len(parts), len(problem.capacities)
+    return problem.edges @ sparse.csr_array((np.ones(len(parts)), parts, np.arange(len(parts) + 1)), shape)
 
 
 def _gains(
     problem: _Problem, parts: NDArray[np.int64], vertices: NDArray[np.int64], origin: int
 ) -> NDArray[np.float64]:
     """How much the cut falls if one of `vertices` moves from `origin` to each part."""
-    shape = len(parts), len(problem.capacities)
-    counts = problem.edges @ sparse.csr_array((np.ones(len(parts)), (np.arange(len(parts)), parts)), shape)
+    counts = _pin_counts(problem, parts)
     incident = sparse.csr_array(problem.edges[:, vertices].T.multiply(problem.edge_weights))
     stays = counts[:, [origin]].toarray() > 1
     return (incident @ (counts > 0)).toarray() - (incident @ stays).astype(np.float64)
