@@ -41,12 +41,13 @@ class Fusion(NamedTuple):
     closes_pair: NDArray[np.bool_]  # [N] would end a two-qubit block
     window: NDArray[np.int64]  # [MOST_GATES] multi-qubit gates under trial
     last: NDArray[np.int64]  # [3] the window's last gate on each pin
+    parts: NDArray[np.int32]  # [n]
     product: Product
     spare: Product
 
 
-def fuse_blocks(gates: Gates, num_qubits: int, *, fuse: bool, wide: bool, relabel: bool) -> Blocks:
-    """`wide` allows fusing on three qubits, and `relabel` allows finding hidden SWAPs."""
+def fuse_blocks(gates: Gates, parts: NDArray[np.int32], *, fuse: bool, relabel: bool) -> Blocks:
+    """Gates never fuse across three `parts`, which has one per qubit. `relabel` finds hidden SWAPs."""
     table, size = gates.table, gates.table.size
     fusion = Fusion(
         following=np.full((size, 3), NONE, np.int32),
@@ -56,11 +57,12 @@ def fuse_blocks(gates: Gates, num_qubits: int, *, fuse: bool, wide: bool, relabe
         closes_pair=np.zeros(size, np.bool_),
         window=np.zeros(MOST_GATES, np.int64),
         last=np.zeros(3, np.int64),
+        parts=parts,
         product=new_product(),
         spare=new_product(),
     )
     if fuse:
-        _fuse(gates, fusion, np.full((num_qubits, 2), NONE, np.int32), wide, relabel)
+        _fuse(gates, fusion, np.full((len(parts), 2), NONE, np.int32), relabel)
     alone = (table.kind >= Op.CX) | (table.condition != NONE) | (table.formula != NONE)
     alone &= fusion.leader == NONE
     fusion.leader[alone] = np.flatnonzero(alone)
@@ -90,12 +92,12 @@ def _number_blocks(gates: Gates, fusion: Fusion) -> Blocks:
 
 
 @kernel
-def _fuse(gates: Gates, fusion: Fusion, upcoming: NDArray[np.int32], wide: bool, relabel: bool) -> None:
-    _fuse_all(by_reference(gates), by_reference(fusion), upcoming, wide, relabel)
+def _fuse(gates: Gates, fusion: Fusion, upcoming: NDArray[np.int32], relabel: bool) -> None:
+    _fuse_all(by_reference(gates), by_reference(fusion), upcoming, relabel)
 
 
 @lean_helper
-def _fuse_all(gates: Gates, fusion: Fusion, upcoming: NDArray[np.int32], wide: bool, relabel: bool) -> None:
+def _fuse_all(gates: Gates, fusion: Fusion, upcoming: NDArray[np.int32], relabel: bool) -> None:
     table = gates.table
     for row in range(len(table.kind) - 1, -1, -1):
         for pin in range(3):
@@ -107,10 +109,9 @@ def _fuse_all(gates: Gates, fusion: Fusion, upcoming: NDArray[np.int32], wide: b
                 if table.kind[row] >= Op.CX or table.condition[row] != NONE:
                     upcoming[qubit, 1] = row
     # Three qubits go first: a pair that fuses by accident would otherwise steal a Toffoli's gate.
-    if wide:
-        for row in range(len(table.kind)):
-            if _is_free(gates, fusion, row) and table.kind[row] != Op.SWAP:
-                _fuse_three(gates, fusion, row)
+    for row in range(len(table.kind)):
+        if _is_free(gates, fusion, row) and table.kind[row] != Op.SWAP:
+            _fuse_three(gates, fusion, row)
     for row in range(len(table.kind)):
         if _is_free(gates, fusion, row) and table.qubits[row, 2] == NONE:
             count, crossed = _longest_pair(gates, fusion, row, relabel)
@@ -248,6 +249,9 @@ def _fuse_three(gates: Gates, fusion: Fusion, first: int) -> None:
 @lean_helper
 def _try_window(gates: Gates, fusion: Fusion, first: int, third: int) -> bool:
     """Fuse the fewest gates from `first` on that make a three-qubit block, if that gains anything."""
+    parts, qubits = fusion.parts, gates.table.qubits[first]
+    if parts[qubits[0]] != parts[qubits[1]] != parts[third] != parts[qubits[0]]:
+        return False
     count, last, leader = _collect(gates, fusion, first, third), fusion.last, NONE
     for index in range(count if count > 2 else 0):
         row = fusion.window[index]

@@ -17,22 +17,26 @@ def group_circuit(
     *,
     split: NDArray[np.int32] | None = None,
     fuse: bool = True,
-    wide: bool = True,
+    parts: NDArray[np.int32] | None = None,
     relabel: bool = True,
 ) -> Grouping:
     """Expand the rows `split`, then find blocks and segments.
 
-    Without `fuse` each gate is a block alone. Without `wide`, gates fuse on two qubits only. Without
-    `relabel`, a SWAP is three CX like any others.
+    Without `fuse` each gate is a block alone. With `parts`, one per qubit, no block spans three of
+    them. Without `relabel`, a SWAP is three CX like any others.
     """
     table = circuit.operations
     # A SWAP that may not happen cannot rename wires.
     expanded = (table.kind == Op.SWAP) & ((table.condition != NONE) | (not relabel))
+    parts = np.zeros(circuit.num_qubits, np.int32) if parts is None else parts
+    toffolis = np.flatnonzero(table.kind == Op.CCX)
+    spanned = np.sort(parts[table.qubits[toffolis]], axis=1)
+    expanded[toffolis] = np.diff(spanned, axis=1).all(axis=1)
     if split is not None:
         expanded[split] = True
     rows = np.flatnonzero(expanded).astype(np.int32)
     flat = split_gates(circuit, rows)
     gates = sample_gates(flat)
-    blocks = fuse_blocks(gates, flat.num_qubits, fuse=fuse, wide=wide, relabel=relabel)
+    blocks = fuse_blocks(gates, parts, fuse=fuse, relabel=relabel)
     segments = find_segments(gates, blocks, flat.num_qubits, simplify=fuse)
     return Grouping(source=circuit, split_gates=rows, circuit=flat, blocks=blocks, segments=segments)

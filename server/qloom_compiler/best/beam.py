@@ -16,8 +16,10 @@ from qloom_compiler.best.state import (
     COST,
     HEADER,
     HIGH,
+    LINEAGE,
     LOW,
     MAY_MOVE,
+    MOST_ALIKE,
     SIGNATURE,
     STACKED,
     WINDOW_END,
@@ -39,7 +41,7 @@ from qloom_model.references import by_reference
 # Columns of a move: the first four of a candidate, and a row of the history.
 PARENT, MOVE_TASK, MOVE_QPU, MOVING = range(4)
 WINDOW = 4  # In the history.
-SCORE, CHILD_SIGNATURE = 4, 5  # In a candidate.
+SCORE, CHILD_SIGNATURE, CHILD_LINEAGE = 4, 5, 6  # In a candidate.
 
 # Beam.status. The winner is the row `WINNER` of the history's step `WINNER_STEP`.
 ALIVE, CANDIDATES, STEP, BOUND, WINNER_STEP, WINNER, VISIT = range(7)
@@ -48,30 +50,28 @@ ALIVE, CANDIDATES, STEP, BOUND, WINNER_STEP, WINNER, VISIT = range(7)
 class Beam(NamedTuple):
     pool: NDArray[np.int64]  # [width + 1, cells]; the last row is the winner
     members: NDArray[np.int64]  # [2, width] each live state's row of the pool, and of the history
-    candidates: NDArray[np.int64]  # [width, 6], best first
+    candidates: NDArray[np.int64]  # [width, 7], best first
     status: NDArray[np.int64]
     scratch: NDArray[np.int64]  # [3, width]
     tried: NDArray[np.int64]  # [n, k] the visit in which each copy was last tried
     exiles: NDArray[np.int64]  # [k, 2]
-    decay: NDArray[np.float32]  # a task's weight by its distance from the window's start
-    importance: NDArray[np.float32]  # [T + 1]
+    decay: NDArray[np.int32]  # a task's weight by its distance from the window's start
     guide: NDArray[np.int32]  # [T] if not empty, the only QPU to try for each task
 
 
-def new_beam(m: Machine, width: int, decay: NDArray, importance: NDArray, guide: NDArray, bound: int) -> Beam:
+def new_beam(m: Machine, width: int, decay: NDArray, guide: NDArray, bound: int) -> Beam:
     status = np.zeros(VISIT + 1, np.int64)
     status[ALIVE], status[BOUND], status[WINNER_STEP] = 1, min(bound, FAR), NONE
     members = np.zeros((2, width), np.int64)
     return Beam(
         pool=np.tile(m.cells, (width + 1, 1)),
         members=members,
-        candidates=np.zeros((width, 6), np.int64),
+        candidates=np.zeros((width, 7), np.int64),
         status=status,
         scratch=np.zeros((3, width), np.int64),
         tried=np.zeros((len(m.goal), len(m.qpus)), np.int64),
         exiles=np.zeros((len(m.qpus), 2), np.int64),
-        decay=decay.astype(np.float32),
-        importance=importance,
+        decay=decay.astype(np.int32),
         guide=guide,
     )
 
@@ -138,7 +138,7 @@ def _move_window(m: Machine, beam: Beam, start: int) -> None:
         return
     end = min(start + len(beam.decay), len(m.tasks) + 1)
     for task in range(m.registers[WINDOW_START], end):
-        m.weights[task] = int(beam.importance[task] * beam.decay[max(task - start, 0)])
+        m.weights[task] = beam.decay[max(task - start, 0)]
     m.registers[WINDOW_START], m.registers[WINDOW_END] = start, min(end, len(m.tasks))
     for member in range(beam.status[ALIVE]):
         _visit(m, beam, member)
@@ -210,32 +210,38 @@ def _offer_ways(m: Machine, beam: Beam, member: int, task: int, qpu: int) -> Non
 def _offer(m: Machine, beam: Beam, member: int, task: int, qpu: int, moving: int) -> bool:
     begin_trial(m)
     possible = make_move(m, task, qpu, moving, beam.exiles)
-    value, signature, cost = score(m), m.cells[SIGNATURE], m.cells[COST]
+    candidate = member, task, qpu, moving, score(m), m.cells[SIGNATURE], m.cells[LINEAGE]
+    cost = m.cells[COST]
     undo_trial(m)
     if possible and cost < beam.status[BOUND]:
-        _rank(beam, (member, task, qpu, moving, value, signature))
+        _rank(beam, candidate, m.registers[MOST_ALIKE])
     return possible
 
 
 @lean_helper
-def _rank(beam: Beam, candidate: tuple[int, int, int, int, int, int]) -> None:
-    """Insert into the sorted candidates, in place of the worst or of an equal state."""
+def _rank(beam: Beam, candidate: tuple[int, int, int, int, int, int, int], most_alike: int) -> None:
+    """Insert into the sorted candidates, in place of an equal state, its worst relative, or the worst.
+
+    Without a cap on states with the same homes, small variations of one plan fill the beam.
+    """
     rows, count = beam.candidates, beam.status[CANDIDATES]
     if count == len(rows) and rows[count - 1, SCORE] <= candidate[SCORE]:
         return
-    gap = min(count, len(rows) - 1)
+    gap, alike = min(count, len(rows) - 1), 0
     for row in range(count):
-        if rows[row, CHILD_SIGNATURE] == candidate[CHILD_SIGNATURE]:
-            if rows[row, SCORE] <= candidate[SCORE]:
-                return
-            gap = row
-            break
+        if rows[row, CHILD_LINEAGE] == candidate[CHILD_LINEAGE]:
+            alike += 1
+            if alike == most_alike or rows[row, CHILD_SIGNATURE] == candidate[CHILD_SIGNATURE]:
+                if rows[row, SCORE] <= candidate[SCORE]:
+                    return
+                gap = row
+                break
     beam.status[CANDIDATES] = max(count, gap + 1)
     while gap and rows[gap - 1, SCORE] > candidate[SCORE]:
-        for column in range(6):
+        for column in range(len(candidate)):
             rows[gap, column] = rows[gap - 1, column]
         gap -= 1
-    for column in range(6):
+    for column in range(len(candidate)):
         rows[gap, column] = candidate[column]
 
 

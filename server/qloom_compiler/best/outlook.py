@@ -4,10 +4,13 @@ The *outlook* sums, over the tasks in a window just ahead, how far apart their w
 tasks weigh more, since later ones may yet be mended by moves that are needed anyway.
 """
 
+import numpy as np
+
 from qloom_compiler.best.state import (
     COST,
     CROWDING,
     CROWDING_PRICE,
+    FULL_FARE,
     FULL_TRUST,
     GATE_WORTH,
     GATES_DONE,
@@ -30,7 +33,9 @@ from qloom_compiler.best.tasks import LIFE_END, SEGMENT_END, TASK, WIDTH
 from qloom_model.circuit import NONE
 from qloom_model.kernels import lean_helper
 
-FAR = 1 << 40
+FAR = 1 << 60
+# A wire's later tasks are left out of an update, and caught up when the window next moves.
+LONGEST_WALK = 256
 
 
 @lean_helper
@@ -53,52 +58,77 @@ def _holders_for(m: Machine, wire: int, task: int) -> int:
 
 @lean_helper
 def _reach(m: Machine, wire: int, holders: int, qpu: int) -> int:
-    nearest = FAR if holders else 0
+    nearest = FAR
     for index in range(holders):
         nearest = min(nearest, m.routes[holder(m, wire, index), qpu, 0])
     return nearest
 
 
 @lean_helper
-def _gathering_cost(m: Machine, wires: tuple[int, int, int], holders: tuple[int, int, int]) -> int:
-    """The cost of bringing the wires together on the best of their holders."""
+def _gathering_cost(m: Machine, task: int, holders: tuple[int, int, int]) -> int:
+    """The cost of bringing a task's wires together on the best of their holders."""
     least = FAR
-    for pin in range(3):
-        for index in range(holders[pin]):
-            qpu = holder(m, wires[pin], index)
-            cost = _reach(m, wires[0], holders[0], qpu) + _reach(m, wires[1], holders[1], qpu)
-            least = min(least, cost + _reach(m, wires[2], holders[2], qpu))
+    for host in range(3):
+        for index in range(holders[host]):
+            qpu, cost = holder(m, m.tasks[task, host], index), 0
+            for pin in range(3):
+                if pin != host and holders[pin]:
+                    cost += m.fares[task, pin] * _reach(m, m.tasks[task, pin], holders[pin], qpu)
+            if cost == 0:
+                return 0
+            least = min(least, cost)
     return least if least < FAR else 0
+
+
+@lean_helper
+def _cost_from_homes(m: Machine, task: int, first: int, second: int, third: int) -> int:
+    """The same, written out for homes alone. NONE stands for a wire that can be anywhere."""
+    first_second = m.routes[first, second, 0] if first != NONE and second != NONE else 0
+    a, b = np.int64(m.fares[task, 0]), np.int64(m.fares[task, 1])
+    if third == NONE:
+        return first_second * min(a, b)
+    c = np.int64(m.fares[task, 2])
+    if first == NONE or second == NONE:
+        other = max(first, second)
+        return m.routes[other, third, 0] * min(c, b if first == NONE else a) if other != NONE else 0
+    first_third, second_third = m.routes[first, third, 0], m.routes[second, third, 0]
+    return min(
+        b * first_second + c * first_third,
+        a * first_second + c * second_third,
+        a * first_third + b * second_third,
+    )
 
 
 @lean_helper
 def task_outlook(m: Machine, task: int) -> int:
     """A task's share of the outlook. Copies earn only part of the credit, as they may be evicted."""
-    weight = m.weights[task]
-    if not weight:
+    width = m.tasks[task, WIDTH]
+    if width == 1:
         return 0
     first, second, third = m.tasks[task, 0], m.tasks[task, 1], m.tasks[task, 2]
     holders = (
         _holders_for(m, first, task),
         _holders_for(m, second, task),
-        _holders_for(m, third, task) if m.tasks[task, WIDTH] == 3 else 0,
+        _holders_for(m, third, task) if width == 3 else 0,
     )
-    wires = first, second, third
-    if holders[2] == 0:
-        apart = m.routes[home(m, first), home(m, second), 0] if holders[0] and holders[1] else 0
-    else:
-        apart = _gathering_cost(m, wires, (min(holders[0], 1), min(holders[1], 1), 1))
+    apart = _cost_from_homes(
+        m,
+        task,
+        home(m, first) if holders[0] else NONE,
+        home(m, second) if holders[1] else NONE,
+        home(m, third) if holders[2] else NONE,
+    )
     if apart == 0 or max(holders[0], holders[1], holders[2]) <= 1:
-        return weight * apart * FULL_TRUST
+        return m.weights[task] * apart * FULL_TRUST
     trust = m.registers[TRUST]
-    return weight * (apart * (FULL_TRUST - trust) + _gathering_cost(m, wires, holders) * trust)
+    return m.weights[task] * (apart * (FULL_TRUST - trust) + _gathering_cost(m, task, holders) * trust)
 
 
 @lean_helper
 def _goal_outlook(m: Machine, wire: int) -> int:
     if m.goal[wire] == NONE or home(m, wire) == NONE:
         return 0
-    return m.weights[len(m.tasks)] * m.routes[home(m, wire), m.goal[wire], 0] * FULL_TRUST
+    return m.weights[len(m.tasks)] * m.routes[home(m, wire), m.goal[wire], 0] * FULL_FARE * FULL_TRUST
 
 
 @lean_helper
@@ -107,7 +137,7 @@ def wire_outlook(m: Machine, wire: int, extent: int) -> int:
     first = entry = cursor(m, wire)
     last = min(m.entries[entry, extent], m.registers[WINDOW_END] - 1)
     total = _goal_outlook(m, wire)
-    while m.entries[entry, TASK] <= last:
+    while m.entries[entry, TASK] <= last and entry < first + LONGEST_WALK:
         task = m.entries[entry, TASK]
         if not is_done(m, task):
             total += task_outlook(m, task)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from qloom_compiler.best import beam as beams
 from qloom_compiler.best import state
+from qloom_compiler.best.fares import find_fares
 from qloom_compiler.best.outlook import FAR
-from qloom_compiler.best.tasks import WIDTH, TaskGraph
+from qloom_compiler.best.tasks import TaskGraph
 from qloom_compiler.fabric import Fabric
 from qloom_compiler.plan import Event
 from qloom_model.circuit import NONE
@@ -32,7 +33,9 @@ class Tuning:
     gate_worth: float = 0.2  # Pairs that finishing a task is expected to save.
     trust: int = 6  # Eighths of the credit that a copy earns.
     crowding: float = 0.1  # Pairs that a wire in transit is expected to cost.
-    sharing: float = 0.5  # A task in a segment of m weighs m to the minus this.
+    lifetime: float = 100.0  # Tasks for which a copy is expected to survive.
+    sharing: float = 0.5  # m tasks that share a copy each pay m to the minus this.
+    alike: int = 1  # States in the beam that may have the same homes.
     breadth: int = 32  # Ready tasks for which moves are tried.
 
 
@@ -101,29 +104,20 @@ def replay(outcome: Outcome) -> NDArray[np.int32]:
 
 def _prepare(attempt: Attempt, width: int) -> tuple[state.Machine, beams.Beam]:
     tuning, graph = attempt.tuning, attempt.graph
-    machine = state.new_machine(graph, attempt.fabric, attempt.homes, attempt.goal)
-    machine.registers[state.MAY_MOVE : state.BREADTH + 1] = (
+    fares = find_fares(graph, tuning.lifetime, tuning.sharing)
+    machine = state.new_machine(graph, attempt.fabric, attempt.homes, attempt.goal, fares)
+    machine.registers[state.MAY_MOVE : state.MOST_ALIKE + 1] = (
         tuning.may_move,
         tuning.trust,
         round(tuning.gate_worth * state.PAIR),
         round(tuning.crowding * state.PAIR),
         tuning.breadth,
+        tuning.alike if tuning.may_move else width,
     )
     window = min(math.ceil(tuning.horizon * HORIZONS_IN_WINDOW), len(graph.tasks)) + 1
     decay = np.exp(-np.arange(window) / tuning.horizon) * tuning.caution * state.FULL_WEIGHT
-    importance = np.append(
-        task_importance(graph, tuning.sharing), (attempt.goal != NONE).any() / tuning.caution
-    )
     bound = round(min(attempt.bound * state.HOP, FAR))
-    return machine, beams.new_beam(machine, width, decay, importance.astype(np.float32), attempt.guide, bound)
-
-
-def task_importance(graph: TaskGraph, sharing: float) -> NDArray[np.float64]:
-    """A cut task costs less when one copy may serve the rest of a long segment too."""
-    gates = graph.tasks[:, WIDTH] > 1
-    sizes = np.bincount(graph.segments[gates].ravel() + 1, minlength=int(graph.segments.max(initial=0)) + 2)
-    sizes[0] = 1
-    return gates * np.maximum(sizes[graph.segments + 1].max(axis=1, initial=1), 1) ** -sharing
+    return machine, beams.new_beam(machine, width, decay, attempt.guide, bound)
 
 
 def drop_copies_early(

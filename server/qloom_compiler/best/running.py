@@ -13,6 +13,7 @@ from qloom_compiler.best.state import (
     LOGGED,
     LOW,
     OUTLOOK,
+    SIGNATURE,
     STACKED,
     TRIAL_LOG,
     WINDOW_END,
@@ -36,9 +37,9 @@ from qloom_compiler.plan import Event
 from qloom_model.circuit import NONE
 from qloom_model.kernels import lean_helper
 
-# Past the window, stop reading a long stage after this many tasks in a row that cannot run. Any
-# that this misses are found when the window reaches them.
-PATIENCE = 24
+# Stop reading a long stage after this many tasks in a row that cannot run, sooner past the window.
+# Any that this misses are found when the search reaches them.
+PATIENCE, PAST_WINDOW = 512, 20
 
 
 @lean_helper
@@ -95,7 +96,7 @@ def run_task(m: Machine, task: int, qpu: int) -> None:
         m.cells[OUTLOOK] -= task_outlook(m, task)
     word = m.registers[AT_DONE] + (task >> 6)
     write(m, word, m.cells[word] | (1 << (task & 63)))
-    sign(m, task)
+    sign(m, SIGNATURE, task)
     m.cells[GATES_DONE] += m.tasks[task, WIDTH] > 1
     m.cells[HIGH] = max(m.cells[HIGH], task)
     while is_done(m, m.cells[LOW]):
@@ -152,6 +153,7 @@ def run_free_tasks(m: Machine) -> None:
                 return  # Enough to judge the trial by.
             task = m.entries[entry, TASK]
             if not is_done(m, task):
-                failures = 0 if _try_task(m, task) or task < registers[WINDOW_END] else failures + 1
+                failures += 1 if task < registers[WINDOW_END] else PAST_WINDOW
+                failures = 0 if _try_task(m, task) else failures
             entry += 1
         registers[WORK] += 2 + 2 * (entry - first)

@@ -17,13 +17,14 @@ from qloom_model.kernels import lean_helper
 
 # Costs are integers, so that undoing is exact and every machine ranks states alike.
 HOP = 16  # The cheapest link.
-FULL_WEIGHT = 4096
+FULL_WEIGHT = 1024
+FULL_FARE = 128
 FULL_TRUST = 8
-PAIR = HOP * FULL_WEIGHT * FULL_TRUST  # One pair, in the units of a score.
+PAIR = HOP * FULL_WEIGHT * FULL_FARE * FULL_TRUST  # One pair, in the units of a score.
 
 # The header of a state. LOW is the first task not done; HIGH the last one done.
-COST, PAIRS, OUTLOOK, GATES_DONE, CROWDING, SIGNATURE, LOW, HIGH, SHARED = range(9)
-HEADER = 9
+COST, PAIRS, OUTLOOK, GATES_DONE, CROWDING, SIGNATURE, LINEAGE, LOW, HIGH, SHARED = range(10)
+HEADER = 10
 
 # Columns of Machine.qpus.
 DATA, SLOTS, HOME_LIMIT = range(3)
@@ -41,13 +42,14 @@ DATA, SLOTS, HOME_LIMIT = range(3)
     GATE_WORTH,
     CROWDING_PRICE,
     BREADTH,
+    MOST_ALIKE,
     WINDOW_START,
     WINDOW_END,
     LOGGED,
     STACKED,
     RECORDED,
     WORK,
-) = range(17)
+) = range(18)
 OFF = -1  # LOGGED or RECORDED when nothing is.
 
 TRIAL_LOG = 1 << 18
@@ -66,13 +68,18 @@ class Machine(NamedTuple):
     routes: NDArray[np.int32]  # [k, k, 2] distance, next hop
     goal: NDArray[np.int32]  # [n] the QPU on which each wire must end, or NONE
     weights: NDArray[np.int32]  # [T + 1] of the tasks in the window; the last is the goal's
+    fares: NDArray[np.uint8]  # [T, 3]
     log: NDArray[np.int64]
     stack: NDArray[np.int32]  # lanes to look at
     events: NDArray[np.int32]
 
 
 def new_machine(
-    graph: TaskGraph, fabric: Fabric, homes: NDArray[np.int32], goal: NDArray[np.int32]
+    graph: TaskGraph,
+    fabric: Fabric,
+    homes: NDArray[np.int32],
+    goal: NDArray[np.int32],
+    fares: NDArray[np.float64],
 ) -> Machine:
     """The state before any task, with wires at `homes`."""
     wires, count, lanes = len(homes), len(fabric.data), len(graph.lane_start)
@@ -98,6 +105,7 @@ def new_machine(
         routes=np.stack([np.rint(fabric.distance * HOP), fabric.next_hop], axis=2).astype(np.int32),
         goal=goal,
         weights=np.zeros(len(graph.tasks) + 1, np.int32),
+        fares=np.ceil(fares * FULL_FARE).astype(np.uint8),
         log=np.empty(2 * (TRIAL_LOG + 64 * count + 1024), np.int64),
         stack=np.empty(len(graph.entries) + lanes + 4 * count + 64, np.int32),
         events=np.empty((0, 4), np.int32),
@@ -146,11 +154,11 @@ def record(m: Machine, event: int, subject: int, qpu: int, source: int) -> None:
 
 
 @lean_helper
-def sign(m: Machine, fact: int) -> None:
-    """Toggle a fact in the signature by which equal states are told apart from others."""
+def sign(m: Machine, cell: int, fact: int) -> None:
+    """Toggle a fact in a hash: LINEAGE covers the homes, and SIGNATURE everything else."""
     mixed = (fact + 1) * 0x2545F4914F6CDD1D
     mixed = (mixed ^ (mixed >> 29)) * 0x5851F42D4C957F2D
-    m.cells[SIGNATURE] ^= mixed ^ (mixed >> 32)
+    m.cells[cell] ^= mixed ^ (mixed >> 32)
 
 
 @lean_helper
@@ -213,7 +221,7 @@ def _count_home(m: Machine, wire: int, qpu: int, change: int) -> None:
     before, data = homes_at(m, qpu), m.qpus[qpu, DATA]
     write(m, m.registers[AT_QPUS] + 2 * qpu, before + change)
     m.cells[CROWDING] += max(before + change - data, 0) - max(before - data, 0)
-    sign(m, -2 * (_record_of(m, wire) + qpu) - 2)
+    sign(m, LINEAGE, _record_of(m, wire) + qpu)
 
 
 @lean_helper
@@ -222,7 +230,7 @@ def _count_holder(m: Machine, wire: int, qpu: int, change: int) -> None:
     write(m, load, m.cells[load] + change)
     count = m.cells[at] + change
     write(m, at, count)
-    sign(m, -2 * (at + qpu) - 3)
+    sign(m, SIGNATURE, -2 - at - qpu)
     if count == (1 if change > 0 else 0):
         _count_home(m, wire, qpu, change)
     elif count == 2 and change > 0:

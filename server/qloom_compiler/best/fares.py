@@ -1,0 +1,43 @@
+"""What share of a pair each task should expect to pay if a given wire of it must travel.
+
+One copy serves every task of its segment that comes before it is evicted. So a wire is cheap to
+send when many tasks of the same segment lie close by, and costs a whole pair when the task is alone.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qloom_compiler.best.tasks import WIDTH, TaskGraph
+from qloom_model.circuit import NONE
+from qloom_model.kernels import kernel
+
+
+def find_fares(graph: TaskGraph, lifetime: float, sharing: float) -> NDArray[np.float64]:
+    """[T, 3], 0 for an absent wire. A copy lasts about `lifetime` tasks; m sharers pay m^-sharing each."""
+    sharers = np.zeros(graph.segments.shape)
+    scratch = np.zeros((int(graph.segments.max(initial=0)) + 1, 2, 2))
+    _count_sharers(graph.tasks, graph.segments, 1 / lifetime, scratch, sharers)
+    return np.power(sharers, -sharing, out=sharers, where=sharers > 0)
+
+
+@kernel
+def _count_sharers(
+    tasks: NDArray[np.int32],
+    segments: NDArray[np.int32],
+    rate: float,
+    last: NDArray[np.float64],
+    sharers: NDArray[np.float64],
+) -> None:
+    """`last` has, for each segment and direction, the step of its latest task and the count there."""
+    for backwards in range(2):
+        for step in range(len(tasks)):
+            task = len(tasks) - 1 - step if backwards else step
+            for pin in range(3 if tasks[task, WIDTH] > 1 else 0):
+                segment = segments[task, pin]
+                if segment != NONE:
+                    gap = step - last[segment, backwards, 0]
+                    count = last[segment, backwards, 1] * math.exp(-rate * gap) + 1
+                    last[segment, backwards, 0], last[segment, backwards, 1] = step, count
+                    sharers[task, pin] += count - backwards
