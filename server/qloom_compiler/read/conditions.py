@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NoReturn
 
 from qloom_model.circuit import Clause, Condition
@@ -101,19 +102,27 @@ def conjoin(first: Condition, second: Condition) -> Condition | None:
     return first
 
 
+@lru_cache(maxsize=16)
+def _shared_tuple(indices: Sequence[int]) -> tuple[int, ...]:
+    """One tuple serves all the clauses on a wide register."""
+    return tuple(indices)
+
+
 def equals(bits: Bits, value: int) -> Test:
     width = len(bits.indices)
     if bits.signed and -(1 << width - 1) <= value < 0:
         value += 1 << width
     if value < 0 or value.bit_length() > width:
         return NEVER
+    if not width:
+        return ALWAYS
     wanted: dict[int, int] = {}
     if not isinstance(bits.indices, range) and len(set(bits.indices)) < width:  # As in c[{0, 0}].
         for position, bit in enumerate(bits.indices):
             if wanted.setdefault(bit, value >> position & 1) != value >> position & 1:
                 return NEVER
         return equals(Bits(tuple(wanted)), sum(digit << at for at, digit in enumerate(wanted.values())))
-    clause = Clause(tuple(bits.indices), value)
+    clause = Clause(_shared_tuple(bits.indices), value)
     opposite = Clause(clause.bits, 1 - value) if width == 1 else Clause(clause.bits, value, negated=True)
     return Test(((clause,),), ((opposite,),))
 

@@ -15,12 +15,15 @@ from qloom_compiler.read.tokens import FAULTS
 from qloom_compiler.read.values import Value
 from qloom_model.builder import CircuitBuilder
 from qloom_model.circuit import Condition
+from qloom_model.expressions import Angle
+from qloom_model.gates import Op
 from qloom_model.limits import Limits, past_limit
 
 STEPS_PER_OPERATION = 64
 STEPS_PER_TURN = 24
 STEPS_PER_STATEMENT = 6
 _LEAST_STEPS_ALLOWED = 10**7  # A low limit on operations is no reason to refuse a little arithmetic.
+_STEPS_PER_NEW_BIT = 8  # Of a condition, which must be stored.
 _MAX_REMEMBERED = 100_000
 _MAX_COUNTED_TURNS = 200_000
 
@@ -59,6 +62,7 @@ class Expansion(CircuitBuilder):
         self.clauses: Condition = ()  # What `condition` stands for.
         self.steps = 0
         self.max_steps = max(STEPS_PER_OPERATION * limits.max_operations, _LEAST_STEPS_ALLOWED)
+        self._gates: dict[Hashable, int] = {}
         self._spans: dict[Hashable, tuple[int, int]] = {}
 
     def spend(self, steps: int) -> None:
@@ -74,6 +78,24 @@ class Expansion(CircuitBuilder):
             raise past_limit(
                 self.limits, "max_operations", what, (self.steps + size.steps) // STEPS_PER_OPERATION + 1
             )
+
+    def add_gate(self, op: Op, qubits: tuple[int, ...], angles: tuple[Angle, ...]) -> None:
+        """Like `add`, but quicker for a gate that has been added before."""
+        key = (op, qubits, angles, self.condition)
+        row = self._gates.get(key)
+        if row is None:
+            if len(self._gates) >= _MAX_REMEMBERED:
+                self._gates.clear()
+            row = self._gates[key] = self.store(op, qubits, angles)
+        if len(self.order) >= self.limits.max_operations:
+            self.check_room(1)
+        self.order.append(row)
+
+    def guard(self, clauses: Condition) -> None:
+        """Put what is added from now on under this condition."""
+        known, bits = len(self._conditions), sum([len(clause.bits) for clause in clauses])
+        self.clauses, self.condition = clauses, self.number_condition(clauses)
+        self.spend(len(clauses) + (bits * _STEPS_PER_NEW_BIT if self.condition == known else bits // 16))
 
     def once(self, key: Hashable, expand: Callable[..., None], *arguments: Any) -> None:
         """Call `expand`, or repeat what it added when it last had this `key` under these modifiers."""

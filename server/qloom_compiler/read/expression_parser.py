@@ -209,6 +209,8 @@ class ExpressionParser:
             brackets += 1
             scope.check_depth(brackets, "indices")
             scope.enter()
+            if tokens.text == "-" and scope.version == 2:
+                raise tokens.place.error(f"an index of {quote(name)} cannot be negative in OpenQASM 2.")
             if tokens.text == "{":
                 term = applied(partial(_pick_each, name), term, self.set(real=False))
             else:

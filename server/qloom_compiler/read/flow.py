@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from qloom_compiler.read.conditions import Test, conjoin
-from qloom_compiler.read.expansion import STEPS_PER_STATEMENT, STEPS_PER_TURN, Counter, Expansion, Size
+from qloom_compiler.read.expansion import STEPS_PER_TURN, Counter, Expansion, Size
 from qloom_compiler.read.gates import Angles, Gate
 from qloom_compiler.read.statements import Statement
 from qloom_compiler.read.terms import Cell, Term, union
@@ -16,6 +16,7 @@ from qloom_compiler.read.values import Value, as_test
 from qloom_model.circuit import Condition
 from qloom_model.controls import Qubits
 from qloom_model.errors import InputError
+from qloom_model.expressions import Symbolic
 from qloom_model.gates import Op
 
 # A loop this long is counted again when it starts, by when the variables around it have values.
@@ -161,8 +162,7 @@ def _run_guarded(out: Expansion, case: Condition, block: Block) -> None:
     outer = out.clauses, out.condition
     clauses = conjoin(out.clauses, case)
     if clauses is not None:
-        out.spend(sum(STEPS_PER_STATEMENT + len(clause.bits) for clause in clauses))
-        out.clauses, out.condition = clauses, out.number_condition(clauses)
+        out.guard(clauses)
         block.run(out)
         out.clauses, out.condition = outer
 
@@ -198,6 +198,8 @@ class Definition:
     def _expand(self, out: Expansion, values: tuple[Value, ...]) -> None:
         for cell, value in zip(self.arguments, values, strict=True):
             cell.value = value
+            if isinstance(value, Symbolic):  # Its text can double with each level of definitions.
+                out.spend(len(value.text) // 2)
         self.body.run(out)
 
 
@@ -219,7 +221,7 @@ class SubroutineCall(Statement):
         super().__init__(place, arguments)
         self.definition, self.arguments = definition, arguments
         self.measures, self.depth = definition.body.measures, definition.body.depth + 1
-        self.reads |= definition.body.reads
+        self.reads |= definition.body.reads - set(definition.arguments)
 
     def least(self, counter: Counter, controls: int) -> Size:
         operations, steps = self.definition.least(controls)

@@ -57,7 +57,7 @@ class LibraryGate(Gate):
 
     def apply(self, out: Expansion, angles: Angles, qubits: Qubits) -> None:
         if self.op and not (out.controls or out.inverse):
-            out.add(self.op, qubits, angles)
+            out.add_gate(self.op, qubits, angles)
         else:
             out.once((self, angles, qubits), self._expand, angles, qubits)
 
@@ -115,6 +115,10 @@ def controlled(states: tuple[bool, ...], gate: Gate) -> Gate:
     return ControlledGate(gate, states)
 
 
+def _xx_yy_zz(*angles: Angle) -> list[Step]:
+    return [Step(op, (0, 1), (angle,)) for op, angle in zip((Op.RXX, Op.RYY, Op.RZZ), angles, strict=True)]
+
+
 STANDARD_GATES: dict[str, Gate] = {
     name: LibraryGate(name, definition) for name, definition in LIBRARY.items()
 }
@@ -123,5 +127,6 @@ QUANTINUUM_GATES: dict[str, Gate] = {
     "U1q": STANDARD_GATES["r"],
     "Rz": STANDARD_GATES["rz"],
     "RZZ": STANDARD_GATES["rzz"],
+    "Rxxyyzz": LibraryGate("Rxxyyzz", Definition(3, 2, _xx_yy_zz)),
     "ZZ": LibraryGate("ZZ", Definition(0, 2, lambda: [Step(Op.RZZ, (0, 1), (pi / 2,))])),
 }

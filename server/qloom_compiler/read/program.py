@@ -117,7 +117,10 @@ class ProgramReader:
         """List statements from `offset` on for as long as none needs the parser, and return where that is."""
         text, entries = source.text, self._entries
         find, known_row, append = text.find, self._rows.get, entries.append
-        while (stop := find(";", offset, offset + _LONGEST_PLAIN)) >= 0:
+        for _ in range(self._limits.max_operations - len(entries)):  # Past that, the parser gives the error.
+            stop = find(";", offset, offset + _LONGEST_PLAIN)
+            if stop < 0:
+                break
             key = text[offset:stop].lstrip()
             row = known_row(key)
             if row is not None:
@@ -157,8 +160,6 @@ class ProgramReader:
             return 0
         remember(self._rows, key, row)
         self._entries.append(row)
-        if len(self._entries) > self._limits.max_operations:
-            self._check_size()
         return stop + 1
 
     def _prepare(self, statement: Statement) -> Item:

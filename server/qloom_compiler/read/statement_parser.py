@@ -21,7 +21,8 @@ from qloom_model.errors import CircuitError, InputError
 from qloom_model.gates import Op
 
 _MODIFIERS = ("ctrl", "negctrl", "inv", "pow")
-_ALLOWED_IN_GATES = ("barrier", "for", "if", "const", "delay", "nop", "{")
+_REMARKS = ("pragma", "#", "@")
+_ALLOWED_IN_GATES = ("barrier", "for", "if", "const", "delay", "nop", "{", *_REMARKS)
 _PULSES = "pulses belong to one device, and a schedule holds gates. Remove the calibration."
 _JUMPS = "a static schedule cannot jump. Guard the statements that follow with an `if`."
 _REFUSED = {
@@ -150,7 +151,7 @@ class StatementParser(DeclarationParser):
         if word == "delay":
             tokens.expect("[")
             tokens.skip_to("]")
-        operands = self.listed(self.operand, ";")
+        operands = self.listed(self._barrier_operand if word == "barrier" else self.operand, ";")
         if not operands and (word == "reset" or self.scope.in_gate):
             raise tokens.unexpected("a qubit")
         tokens.expect(";")
@@ -158,6 +159,13 @@ class StatementParser(DeclarationParser):
             return None
         op = {"reset": Op.RESET, "barrier": Op.BARRIER, "delay": Op.ID}[word]
         return OnEachQubit(place, op, gathered(operands or [variable(self.scope.all_qubits)]))
+
+    def _barrier_operand(self) -> Term:
+        """pytket lists bits as well. Operations on a bit keep their order anyway."""
+        found = self.scope.find(self.tokens.text, self.tokens.place)
+        if found and found.kind == "bit":
+            return applied(lambda _: (), self.operand("bit"))
+        return self.operand()
 
     def _block(self) -> Block:
         """Statements in braces, or a single one."""
@@ -171,6 +179,8 @@ class StatementParser(DeclarationParser):
                         raise place.error("syntax error: this '{' is never closed.")
                     parsed.append(self.statement())
             else:
+                while tokens.text in _REMARKS and scope.version == 3:
+                    self._remark()
                 parsed = [self.statement()]
         scope.leave()
         declared = union(name.term.reads for name in names.values())
@@ -200,6 +210,8 @@ class StatementParser(DeclarationParser):
         tokens.expect("in")
         if tokens.text == "{":
             turns = self.set(real=declared is None or declared.is_real)
+            if declared:
+                turns = applied(lambda items: tuple(stored(declared, item) for item in items), turns)
         elif tokens.accept("["):
             turns = applied(inclusive_range, *self.range_after(self.expression(real=False)))
             tokens.expect("]")
@@ -343,7 +355,7 @@ _KEYWORDS: dict[str, Callable[[StatementParser], Statement | None]] = {
     **dict.fromkeys(("duration", "stretch"), StatementParser.timing),
     **dict.fromkeys(("gate", "opaque"), StatementParser._gate_definition),
     **dict.fromkeys(("reset", "barrier", "delay", "nop"), StatementParser._on_each_qubit),
-    **dict.fromkeys(("pragma", "#", "@"), StatementParser._remark),
+    **dict.fromkeys(_REMARKS, StatementParser._remark),
     **dict.fromkeys(("OPENQASM", "include"), StatementParser._misplaced),
     "input": StatementParser.input,
     "output": StatementParser._output,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from itertools import chain, repeat
 
-from qloom_compiler.read.expansion import STEPS_PER_STATEMENT, Counter, Expansion, Size
+from qloom_compiler.read.expansion import STEPS_PER_STATEMENT, STEPS_PER_TURN, Counter, Expansion, Size
 from qloom_compiler.read.gates import Gate
 from qloom_compiler.read.terms import NO_CELLS, Cell, Term, union
 from qloom_compiler.read.tokens import Place
@@ -120,6 +120,7 @@ class OnEachQubit(Statement):
     def least(self, counter: Counter, controls: int) -> Size:
         operands = counter.value_of(self.operands)
         if self.op == Op.BARRIER and operands:
+            counter.turns_left -= _count(operands) // STEPS_PER_TURN
             return Size(len(set(chain.from_iterable(map(members, operands)))), self.steps)
         return Size(_count(operands), self.steps)
 

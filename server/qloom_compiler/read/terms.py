@@ -67,6 +67,9 @@ def applied(function: Callable[..., Value], *parts: Term) -> Term:
         return derived(lambda: function(only()), parts)
     if len(parts) == 2:
         first, second = getters
+        if not parts[1].steps:  # As in i + 1, which loops are full of.
+            fixed = second()
+            return derived(lambda: function(first(), fixed), parts)
         return derived(lambda: function(first(), second()), parts)
     return derived(lambda: function(*[get() for get in getters]), parts)
 

@@ -93,6 +93,8 @@ def _divide_whole(left: Value, right: Value) -> Value:
 
 
 def _remainder(left: Value, right: Value) -> Value:
+    if type(left) is type(right) is int and left >= 0 < right:
+        return left % right
     size = abs(as_number(left)) % abs(as_number(right))
     return size if left >= 0 else -size
 
@@ -264,6 +266,9 @@ class Type(NamedTuple):
         if isinstance(value, Test):
             return value
         number = int(as_number(value))
+        if self.width is None and (self.name == "int" or (self.name == "uint" and number >= 0)):
+            _check_size(number.bit_length())
+            return number
         width = self.width or (1 if self.name == "bit" else 64)
         if self.name != "int":
             return number % (1 << width)
