@@ -19,6 +19,11 @@ def quoted(value: object) -> str:
     return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."
 
 
+def quoted_number(value: object) -> str:
+    """For where a number is wanted, and quotation marks alone are easy to overlook."""
+    return f"the text {quoted(value)}" if isinstance(value, str) else quoted(value)
+
+
 def listed(values: Iterable[object]) -> str:
     every = list(values)
     shown = ", ".join(quoted(value) for value in every[:_LONGEST_LIST])
@@ -51,7 +56,7 @@ def is_text(value: object) -> bool:
 
 def check_whole(value: object, what: str, low: int, high: int, error: type[InputError]) -> None:
     if not (is_whole(value) and low <= value <= high):  # type: ignore[operator]
-        raise error(f"{what} must be a whole number from {low:,} to {high:,}, not {quoted(value)}.")
+        raise error(f"{what} must be a whole number from {low:,} to {high:,}, not {quoted_number(value)}.")
 
 
 def check_choice(value: object, what: str, choices: Collection[str], error: type[InputError]) -> None:

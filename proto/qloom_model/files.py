@@ -21,6 +21,7 @@ from qloom_model.network import Network
 from qloom_model.network_json import network_from_json, network_to_json
 from qloom_model.schedule import Schedule
 from qloom_model.schedule_json import message_to_json, schedule_message_from_json
+from qloom_model.source_text import normalize_text
 from qloom_proto.v1 import network_pb2, schedule_pb2
 
 FilePath = str | os.PathLike[str]
@@ -112,17 +113,14 @@ def _reading(path: FilePath, error: type[InputError]) -> Iterator[str | bytes]:
     except (OSError, ValueError) as fault:
         raise error(f"cannot read {name}: {_reason(fault)}.") from None
     try:
-        content = (
-            data
-            if data.startswith(_PROTOBUF_OPENINGS)
-            else data.decode(json.detect_encoding(data), "replace")
-        )
-    except InputError as fault:
-        raise error(str(fault)) from None
-    try:
-        yield content
+        yield data if data.startswith(_PROTOBUF_OPENINGS) else _decode(data)
     except InputError as fault:
         raise error(f"{name}: {fault}") from None
+
+
+def _decode(data: bytes) -> str:
+    """JSON shows its own encoding. A letter in a legacy code page becomes U+FFFD."""
+    return normalize_text(data.decode(json.detect_encoding(data), "replace"))
 
 
 def _read_bytes(name: str) -> bytes:

@@ -43,6 +43,8 @@ def _explain(fault: json.JSONDecodeError) -> str:
         return "the file ends too soon"
     if "OPENQASM" in rest:
         return "it looks like an OpenQASM circuit"
+    if rest.startswith("\\") and before.endswith("\ufffd"):
+        return "it has letters in a legacy code page, so save it as UTF-8"
     if rest.startswith(("//", "/*", "#")):
         return "JSON has no comments"
     if (before.endswith(",") and rest[0] in "]}") or "trailing comma" in fault.msg:

@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 
-from qloom_model.checks import check_whole, first_repeat, is_finite, is_text, is_whole, quoted
+from qloom_model.checks import check_whole, first_repeat, is_finite, is_text, is_whole, quoted, quoted_number
 from qloom_model.errors import NetworkError
 from qloom_model.hardware import LinkHardware, QpuHardware
 from qloom_model.network import Link, Network, Qpu
@@ -51,7 +51,7 @@ def _check_figure(name: str, value: float | None, owner: str) -> None:
     highest = MAX_SECONDS if name.endswith("_seconds") else 1
     if value is None or not is_finite(value) or not 0 <= value <= highest or (positive and value == 0):
         span = f"above 0 and at most {highest:g}" if positive else f"from 0 to {highest:g}"
-        raise NetworkError(f"{owner}: {name} must be a number {span}, not {quoted(value)}.")
+        raise NetworkError(f"{owner}: {name} must be a number {span}, not {quoted_number(value)}.")
 
 
 def _check_qpu(qpu: Qpu, index: int) -> None:

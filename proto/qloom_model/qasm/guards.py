@@ -38,7 +38,7 @@ class Guards:
         self._conditions = conditions
         self._first_bit = [0, *accumulate(register.size for register in registers)]
 
-    def locate(self, bit: int) -> tuple[int, int]:
+    def _locate(self, bit: int) -> tuple[int, int]:
         """The register of a bit, and its index there."""
         register = bisect_right(self._first_bit, bit) - 1
         return register, bit - self._first_bit[register]
@@ -66,7 +66,7 @@ class Guards:
     def _tests(self, digits: dict[int, int]) -> tuple[Test, ...]:
         by_register: dict[int, dict[int, int]] = {}
         for bit, digit in digits.items():
-            register, index = self.locate(bit)
+            register, index = self._locate(bit)
             by_register.setdefault(register, {})[index] = digit
         tests = []
         for register, wanted in by_register.items():

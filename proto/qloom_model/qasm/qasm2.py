@@ -7,7 +7,7 @@ from qloom_model.errors import InputError
 from qloom_model.gates import Op
 from qloom_model.qasm.guards import Guard, Guards, guard_key
 from qloom_model.qasm.merge import Merged, merge_programs
-from qloom_model.qasm.spelling import GATE_NAMES, definitions, layout_comments, member_names, real, whole
+from qloom_model.qasm.spelling import GATE_NAMES, MemberNames, definitions, layout_comments, real, whole
 from qloom_model.schedule import Schedule
 
 _QELIB1_NAMES: dict[int, str] = {Op.U: "u3", Op.P: "u1", Op.CP: "cu1"}
@@ -25,7 +25,7 @@ def to_qasm2(schedule: Schedule) -> str:
     native = {gate for qpu in schedule.network.qpus for gate in qpu.gate_set}
     aliases = {op: name for op, name in _QELIB1_NAMES.items() if GATE_NAMES[op] not in native}
     names: dict[int, str] = {**GATE_NAMES, **aliases}
-    qubits, bits = member_names(merged.quantum_registers), member_names(merged.classical_registers)
+    qubits, bits = MemberNames(merged.quantum_registers), MemberNames(merged.classical_registers)
     lines = [
         "OPENQASM 2.0;",
         'include "qelib1.inc";',

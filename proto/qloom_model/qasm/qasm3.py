@@ -11,7 +11,7 @@ from qloom_model.gates import Op
 from qloom_model.qasm.guards import Guard, Guards, Test, guard_key
 from qloom_model.qasm.merge import merge_programs
 from qloom_model.qasm.names import parameter_names
-from qloom_model.qasm.spelling import GATE_NAMES, definitions, layout_comments, member_names, real, whole
+from qloom_model.qasm.spelling import GATE_NAMES, MemberNames, definitions, layout_comments, real, whole
 from qloom_model.schedule import Schedule
 
 _IN_STDGATES = (Op.SX, Op.P, Op.CP, Op.CRX, Op.CRY, Op.CU, Op.SWAP)
@@ -24,7 +24,7 @@ def to_qasm3(schedule: Schedule) -> str:
     merged = merge_programs(schedule)
     names = {**GATE_NAMES, Op.U: "U"}
     parameters = parameter_names(schedule)
-    qubits, bits = member_names(merged.quantum_registers), member_names(merged.classical_registers)
+    qubits, bits = MemberNames(merged.quantum_registers), MemberNames(merged.classical_registers)
     lines = [
         "OPENQASM 3.0;",
         'include "stdgates.inc";',

@@ -1,7 +1,9 @@
 """What OpenQASM 2 and 3 spell alike."""
 
+from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from decimal import Decimal
+from itertools import accumulate
 
 import numpy as np
 
@@ -42,11 +44,20 @@ def definitions(merged: Merged, known: Collection[int]) -> list[str]:
     return [f"gate {text}" for op, text in _DEFINITIONS.items() if op in used and op not in known]
 
 
-def member_names(registers: Sequence[Register]) -> list[str]:
-    return [f"{name}[{index}]" for name, size in registers for index in range(size)]
+class MemberNames(dict[int, str]):
+    """The name of each qubit or bit, made when first needed: a register may be huge and hardly used."""
+
+    def __init__(self, registers: Sequence[Register]) -> None:
+        self._registers = registers
+        self._starts = [0, *accumulate(register.size for register in registers)]
+
+    def __missing__(self, member: int) -> str:
+        register = bisect_right(self._starts, member) - 1
+        self[member] = f"{self._registers[register].name}[{member - self._starts[register]}]"
+        return self[member]
 
 
-def layout_comments(merged: Merged, qubits: Sequence[str]) -> list[str]:
+def layout_comments(merged: Merged, qubits: MemberNames) -> list[str]:
     return [
         f"// The source's qubits {verb} on {' '.join(qubits[qubit] for qubit in layout)}"
         for verb, layout in (("start", merged.initial_qubits), ("end", merged.final_qubits))

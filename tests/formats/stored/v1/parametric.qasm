@@ -1,0 +1,12 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+input float beta;
+input float gamma;
+qubit[4] q;
+h q;
+cp(2 * gamma) q[0], q[2];
+cp(-gamma / 3) q[1], q[3];
+cx q[0], q[1];
+cx q[2], q[3];
+U(beta, sin(gamma), 0.5) q[2];
+crz(beta + gamma) q[2], q[1];

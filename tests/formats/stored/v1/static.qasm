@@ -1,0 +1,15 @@
+OPENQASM 2.0;
+include "qelib1.inc";
+qreg q[5];
+creg c[5];
+h q[0];
+ry(0.4) q[3];
+ccx q[0], q[3], q[4];
+swap q[1], q[4];
+rz(1e-12) q[2];
+cu1(0.7) q[1], q[2];
+barrier q[0], q[2];
+h q[2];
+cx q[2], q[0];
+rzz(0.3) q[2], q[3];
+measure q -> c;

@@ -1,0 +1,60 @@
+"""Files that released versions wrote must open for ever. Add to stored/, and never rewrite it."""
+
+from pathlib import Path
+
+import pytest
+
+from qloom_compiler.read import read_qasm
+from qloom_model.binding import bind_schedule
+from qloom_model.files import load_network, load_schedule
+from qloom_model.hardware import LinkHardware, QpuHardware
+from qloom_model.network import Link, Network, Qpu
+from qloom_model.results import SimulationOptions
+from qloom_sim.simulate import simulate
+from qloom_sim.verify import verify
+from tests.formats.handmade import plain
+
+V1 = Path(__file__).parent / "stored/v1"
+SOURCES = {"static": "static", "dynamic": "dynamic", "parametric": "parametric", "bound": "parametric"}
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_a_stored_schedule_still_equals_its_source(name):
+    schedule = load_schedule(V1 / f"{name}.pb")
+    assert plain(load_schedule(V1 / f"{name}.json")) == plain(schedule)
+    assert verify(read_qasm((V1 / f"{SOURCES[name]}.qasm").read_text()), schedule).equivalent is True
+
+
+@pytest.mark.parametrize(("name", "pairs"), [("static", 2), ("dynamic", 2), ("bound", 2)])
+def test_a_stored_schedule_still_runs(name, pairs):
+    assert simulate(load_schedule(V1 / f"{name}.json"), SimulationOptions()).epr_consumed == pairs
+
+
+def test_a_stored_schedule_still_binds():
+    bound = bind_schedule(load_schedule(V1 / "parametric.pb"), {"beta": 0.3, "gamma": -1.2})
+    expected = load_schedule(V1 / "bound.pb")
+    assert bound.bound_values == expected.bound_values
+    for program, stored in zip(bound.programs, expected.programs, strict=True):
+        assert program.operations.angles == pytest.approx(stored.operations.angles, abs=1e-15)
+
+
+@pytest.mark.parametrize("name", ["handwritten-network.json", "network.json", "network.pb"])
+def test_a_stored_network_still_means_the_same(name):
+    decaying = QpuHardware(t1_seconds=0.5)
+    assert load_network(V1 / name) == Network(
+        qpus=(
+            Qpu(name="switch", data_qubits=0, hardware=decaying),
+            Qpu(
+                data_qubits=2,
+                comm_qubits=1,
+                gate_set=("u", "cx"),
+                coupling_map=((0, 1), (2, 1)),
+                hardware=decaying,
+            ),
+            Qpu(name="far", data_qubits=2),
+        ),
+        links=(
+            Link(qpus=(0, 1), hardware=LinkHardware(fidelity=0.95)),
+            Link(qpus=(0, 2), hardware=LinkHardware(fidelity=0.95, cutoff_seconds=0.25)),
+        ),
+    )
