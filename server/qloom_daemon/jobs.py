@@ -1,9 +1,11 @@
 """What a worker does with a request. The heavy packages are imported by the first job that needs them."""
 
+import gc
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import TypeVar
 
 from google.protobuf.message import DecodeError, Message
@@ -11,16 +13,20 @@ from google.protobuf.message import DecodeError, Message
 from qloom_daemon import intake
 from qloom_daemon.binder import Binder
 from qloom_daemon.config import MIB, WorkerConfig
+from qloom_daemon.loader import Loader
 from qloom_daemon.work import Answer, Failure, Job, Outcome, Report
-from qloom_model import codec
-from qloom_model.errors import InputError
+from qloom_model import codec, results
+from qloom_model.circuit import Circuit
+from qloom_model.errors import InputError, ScheduleError
+from qloom_model.network import Network
+from qloom_model.options import STRATEGIES
+from qloom_model.schedule import Schedule
 from qloom_model.statuses import reason_for
 from qloom_model.verdict import Verdict
 from qloom_proto.v1 import service_pb2 as pb
 
 Request = TypeVar("Request", bound=Message)
 
-COLD_NOTICE = "compiling the Numba kernels. This takes up to a minute, and happens only once."
 _REPORT_SECONDS = 0.05
 _SAMPLE = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[4]; creg c[4]; h q; cx q[0], q[1]; cx q[1], q[2]; '
 _SAMPLE += "cx q[2], q[3]; measure q -> c;"
@@ -31,27 +37,23 @@ class UnprovedScheduleError(Exception):
 
 
 class Runner:
-    def __init__(self, config: WorkerConfig, notify: Callable[[str], None]) -> None:
+    def __init__(self, config: WorkerConfig, loader: Loader) -> None:
         self._config = config
-        self._notify = notify
-        self._warm: set[str] = set()
-        self._told = False
+        self._load = loader
         self._binder = Binder(config.limits)
 
     def warm_up(self) -> None:
         """Load everything, by running a small circuit through each kind of job."""
-        from qloom_model.options import STRATEGIES
-
         for strategy in STRATEGIES:
-            self._load_compiler(strategy)
+            self._load.compiler(strategy)
         source = pb.Source(qasm=_SAMPLE)
         # Not the daemon's own limits, which may be too tight even for this.
-        rehearsal = Runner(WorkerConfig(), self._notify)
-        rehearsal._warm = self._warm
+        rehearsal = Runner(WorkerConfig(), self._load)
         compiled = rehearsal._compile(pb.CompileRequest(source=source), lambda fraction, pairs: None)
         schedule = pb.CompileResponse.FromString(compiled.response).schedule
         rehearsal._simulate(pb.SimulateRequest(schedule=schedule))
         rehearsal._verify(pb.VerifyRequest(source=source, schedule=schedule))
+        gc.freeze()
 
     def run(self, job: Job, report: Report) -> Outcome:
         """Never raises: whatever goes wrong is the outcome."""
@@ -78,28 +80,22 @@ class Runner:
             return Failure("INTERNAL", message, traceback=traceback.format_exc())
 
     def _compile(self, request: pb.CompileRequest, report: Report) -> Answer:
-        import qloom_compiler.read  # noqa: F401  Before the clock starts.
-
+        import_module("qloom_compiler.read")  # Before the clock starts.
         clock = Stopwatch()
         with clock.running():
             options = codec.options_from_proto(request.options)
             circuit = intake.circuit_of(request.source, self._config.limits)
             network = intake.network_of(request, circuit, self._config.limits)
 
+        self._load_for(circuit, network, options.strategy)
         from qloom_compiler.compile import compile_circuit
-        from qloom_sim.verify import prove
 
-        self._load_compiler(options.strategy)
         with clock.running():
             schedule = compile_circuit(
                 circuit, network, options, threads=self._config.threads, progress=_throttled(report)
             )
         report(1.0, schedule.epr_pairs)
-        verdict = prove(circuit, schedule)
-        if verdict.equivalent is False:
-            raise UnprovedScheduleError(
-                f"the schedule failed its proof, so it was withheld. {verdict.message}"
-            )
+        verdict = _proved(circuit, schedule)
         response = pb.CompileResponse(
             schedule=codec.schedule_to_proto(schedule),
             epr_pairs=schedule.epr_pairs,
@@ -110,11 +106,12 @@ class Runner:
         return Answer(response.SerializeToString(), cacheable=options.time_limit is None)
 
     def _simulate(self, request: pb.SimulateRequest) -> Answer:
-        from qloom_model import results
+        options = results.simulation_options_from_proto(request.options)
+        schedule = intake.schedule_of(request, self._config.limits)
+        self._load.simulator()
         from qloom_sim.simulate import simulate
 
-        options = results.simulation_options_from_proto(request.options)
-        result = simulate(intake.schedule_of(request, self._config.limits), options)
+        result = simulate(schedule, options)
         response = pb.SimulateResponse(result=results.simulation_result_to_proto(result))
         return Answer(response.SerializeToString(), cacheable=True)
 
@@ -123,10 +120,9 @@ class Runner:
             raise InputError(f"the seed is {request.seed}, but it must not be negative.")
         circuit = intake.circuit_of(request.source, self._config.limits)
         schedule = intake.schedule_of(request, self._config.limits)
-
+        self._load.proof()
         from qloom_sim.verify import verify
 
-        self._load_proof()
         response = pb.VerifyResponse(verdict=_verdict_to_proto(verify(circuit, schedule, request.seed)))
         return Answer(response.SerializeToString(), cacheable=True)
 
@@ -134,27 +130,13 @@ class Runner:
         # Not cached: an optimiser's stream of new values would push everything else out.
         return Answer(self._binder.bind(request).SerializeToString())
 
-    def _load_compiler(self, strategy: str) -> None:
-        from qloom_compiler import compile
-
-        if strategy not in self._warm:
-            self._tell_if_cold(compile.kernels_are_cached())
-            compile.warm_up(strategy)
-            self._warm.add(strategy)
-        self._load_proof()
-
-    def _load_proof(self) -> None:
-        from qloom_sim import verify
-
-        if "proof" not in self._warm:
-            self._tell_if_cold(verify.kernels_are_cached())
-            verify.warm_up()
-            self._warm.add("proof")
-
-    def _tell_if_cold(self, cached: bool) -> None:
-        if not cached and not self._told:
-            self._notify(COLD_NOTICE)
-            self._told = True
+    def _load_for(self, circuit: Circuit, network: Network, strategy: str) -> None:
+        if circuit.num_qubits > sum(qpu.data_qubits for qpu in network.qpus):
+            return  # The compiler refuses this at once, and that should not wait for cold kernels.
+        self._load.compiler(strategy)
+        self._load.proof()
+        if any(qpu.gate_set or qpu.coupling_map for qpu in network.qpus):
+            import_module("qiskit")
 
 
 class Stopwatch:
@@ -165,6 +147,18 @@ class Stopwatch:
         start = time.perf_counter()
         yield
         self.seconds += time.perf_counter() - start
+
+
+def _proved(circuit: Circuit, schedule: Schedule) -> Verdict:
+    from qloom_sim.verify import prove
+
+    try:
+        verdict = prove(circuit, schedule)
+    except ScheduleError as error:  # The schedule is ours, so this is no fault of the caller's.
+        verdict = Verdict(False, message=str(error))
+    if verdict.equivalent is False:
+        raise UnprovedScheduleError(f"the schedule failed its proof, so it was withheld. {verdict.message}")
+    return verdict
 
 
 def _parse(kind: type[Request], data: bytes) -> Request:

@@ -13,6 +13,7 @@ from typing import Any
 
 from qloom_daemon.config import WorkerConfig
 from qloom_daemon.frames import PREFIX, Kind, frame_head
+from qloom_daemon.loader import Loader
 from qloom_daemon.work import Answer, Job
 from qloom_model.limits import Limits
 
@@ -85,7 +86,7 @@ def serve(channel: Channel, config: WorkerConfig) -> None:
     # Imported here, so that the cap on memory and the tie to the daemon come first.
     from qloom_daemon.jobs import Runner
 
-    runner = Runner(config, notify=lambda text: channel.send(Kind.NOTICE, text))
+    runner = Runner(config, Loader(notify=lambda text: channel.send(Kind.NOTICE, text)))
     if config.warm:
         runner.warm_up()
     channel.send(Kind.READY)

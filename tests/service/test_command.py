@@ -216,7 +216,7 @@ def test_the_embedded_daemon_matches_a_served_one_and_loads_no_qiskit(client, tm
         text=True,
         timeout=PATIENCE,
     )
-    assert done.returncode == 0
+    assert done.returncode == 0 and "compiling the Numba kernels" not in done.stderr
     assert re.search(r"\| +numba$", done.stderr, re.MULTILINE) and not re.search(r"\| +qiskit", done.stderr)
     assert (tmp_path / "out.qasm").read_text() == client.compile(text, qpus=3, seed=9).to_qasm2()
 

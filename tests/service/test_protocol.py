@@ -13,6 +13,7 @@ from qloom_compiler.read import read_qasm
 from qloom_daemon.cache import ENTRY_OVERHEAD_BYTES, Cache, key_of
 from qloom_daemon.config import WorkerConfig
 from qloom_daemon.jobs import Runner
+from qloom_daemon.loader import Loader
 from qloom_daemon.work import Job
 from qloom_model import codec
 from qloom_model.options import Options
@@ -245,7 +246,7 @@ def test_a_wrong_schedule_is_withheld(monkeypatch):
 
     honest = compiler.compile_circuit
     wrong = read_qasm(GHZ.replace("h q[0]", "x q[0]"))
-    runner = Runner(WorkerConfig(), print)
+    runner = Runner(WorkerConfig(), Loader(print))
     job = Job("Compile", pb.CompileRequest(source={"qasm": GHZ}).SerializeToString())
     assert pb.CompileResponse.FromString(runner.run(job, print).response).verdict.equivalent
     monkeypatch.setattr(compiler, "compile_circuit", lambda _, *rest, **more: honest(wrong, *rest, **more))
