@@ -82,7 +82,7 @@ def growth(shared: Path) -> str:
     circuit = read_qasm(text_of(shared, LARGEST))
     gates = np.flatnonzero(circuit.operations.kind < Op.MEASURE)
     rows = []
-    for copies in tqdm((1, 2, 4, 8), "growth", disable=None, leave=False):
+    for copies in tqdm((1, 2, 4), "growth", disable=None, leave=False):
         longer = replace(circuit, operations=circuit.operations.take(np.tile(gates, copies)))
         schedule = compiled(longer, Options(strategy="greedy"))
         instructions, seconds, megabytes = cost(schedule)

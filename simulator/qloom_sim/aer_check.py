@@ -29,6 +29,7 @@ INPUTS = 2
 MIN_SHOTS = 8  # For each input. A wrong correction shows in every second shot.
 MAX_SHOTS = 128  # The source's conditions may hold more rarely than that, so they get all that is cheap.
 CHEAP_WORK = 1e8
+MAX_DISTANCE = 1e-4  # Between states that count as equal. An angle that is off by 0.001 gives more.
 
 
 def check_with_aer(circuit: Circuit, schedule: Schedule, seed: int = 0) -> bool | None:
@@ -94,8 +95,8 @@ def _agree(
     if INPUTS * (setup_work(actual) + replay_work(source) + shots * each_shot) > limits.CHECK_WORK:
         return None
 
-    # Each gate may be off by the rounding in its file, and such errors add up like a random walk.
-    tolerance = 10 * MATRIX_TOLERANCE * math.sqrt(len(source.actions) + 1)
+    # Each gate may be off by the rounding in its file.
+    tolerance = min(MATRIX_TOLERANCE * (10 + 2 * len(source.actions)), MAX_DISTANCE)
     inputs = [random_state(len(source.outputs), generator) for _ in range(INPUTS)]
     runs = run_states(actual, inputs, shots, int(generator.integers(2**31)))
     for state, found in zip(inputs, runs, strict=True):

@@ -190,7 +190,7 @@ class _Simulation:
         """`row` is the end that asked last."""
         env, first = self.env, min(row, request.partner)
         hardware = self.model.network.links[request.link].hardware
-        discards = 0
+        asked, discards = env.now, 0
         while True:
             with self.links[request.link].request(priority=first) as turn:
                 yield turn
@@ -209,7 +209,8 @@ class _Simulation:
 
         cause, wanted, wanted_by = self.clocks.cause.item(row), env.now, request.qpu
         if pair.demand != NONE:
-            wanted = min(self.clocks.start.item(pair.demand), env.now)
+            # Until both ends had asked, it waited for a communication qubit and not for the link.
+            wanted = min(max(self.clocks.start.item(pair.demand), asked), env.now)
             wanted_by = self.model.graph.demands[pair.demand - self.first_demand][0]
             if discards or made < env.now:  # It was ready in good time, or once had been.
                 cause = pair.demand

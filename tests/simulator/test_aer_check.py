@@ -161,3 +161,10 @@ def test_idle_qubits_are_left_out():
 def test_what_is_too_large_is_not_checked(qubits, gates):
     source = circuit(qubits, *[Row(Op.H, (0,))] * gates)
     assert check_with_aer(source, on_one_qpu(source), 0) is None
+
+
+def test_a_condition_on_hundreds_of_measured_bits():
+    conditions = ((Clause(tuple(range(400)), 2**400 - 1),),)
+    rows = [Row(Op.MEASURE, (0,), operand=bit) for bit in range(400)]
+    source = circuit(2, *rows, Row(Op.H, (1,), condition=0), bits=400, conditions=conditions)
+    assert check_with_aer(source, on_one_qpu(source), 0) is True

@@ -156,7 +156,8 @@ def test_a_link_makes_one_pair_at_a_time(second_end, made):
 
 
 def test_a_pair_waits_for_its_communication_qubits():
-    assert run(telegate(sketch=telegate()).schedule()).timeline.begun.tolist() == [0, 187]
+    result = run(telegate(sketch=telegate()).schedule())
+    assert (result.timeline.begun.tolist(), result.pair_wait_seconds) == ([0, 187], 200)
 
 
 def test_a_switch_passes_a_copy_along_with_each_part_at_its_own_speed():

@@ -84,7 +84,7 @@ def _subtitle(schedule: Schedule, result: SimulationResult) -> str:
 
 
 def _timeline(schedule: Schedule, result: SimulationResult) -> str:
-    heading = "Timeline of the first run" if len(result.makespans) > 1 else "Timeline"
+    heading = "Timeline" + " of the first run, with the mean load of all runs" * (len(result.makespans) > 1)
     return _row((heading, draw_timeline(schedule, result)))
 
 

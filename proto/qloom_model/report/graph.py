@@ -76,7 +76,7 @@ def lay_out(network: Network) -> NDArray[np.float64]:
         offsets = points[:, None] - points
         distances = np.maximum(np.linalg.norm(offsets, axis=2), 1e-9)
         points = ((hops / distances)[:, :, None] * offsets).mean(axis=1)
-    return np.asarray(points * np.where(points[0] > 0, -1, 1))
+    return np.asarray(points * np.where(points[0] > 0.3 * points[1], -1, 1))  # QPU 0 at top left.
 
 
 def _fit(points: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -112,11 +112,11 @@ class SimulationResult(_message.Message):
     epr_discarded: _builtins.float
     """Pairs that passed their cutoff unused."""
     epr_made: _builtins.float
-    """Pairs made: consumed plus discarded. Derived; readers of this message may ignore it."""
+    """Pairs made: consumed plus discarded."""
     makespan_seconds: _builtins.float
     """The time from the start to the end of the last operation: the mean of `makespans`."""
     pair_wait_seconds: _builtins.float
-    """How long at least one operation, anywhere, lacked only its pair."""
+    """How long at least one operation, anywhere, lacked only its pair, with both communication qubits free."""
     fidelity: _builtins.float
     """The average fidelity over input states: Aer's if it was measured, otherwise the estimate."""
     fidelity_method: _builtins.str

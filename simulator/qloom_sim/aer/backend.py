@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import nullcontext
-from functools import cache, reduce
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -159,8 +159,12 @@ def _test(circuit: QuantumCircuit, guard: Condition) -> Any:
         elif len(guard) == len(literals) == 1:
             return literals[0][0], literals[0][1] ^ negated
         else:
-            term = reduce(
-                expr.logic_and, (expr.lift(b) if digit else expr.logic_not(b) for b, digit in literals)
-            )
+            term = _all_of([expr.lift(bit) if digit else expr.logic_not(bit) for bit, digit in literals])
             terms.append(expr.logic_not(term) if negated else term)
-    return reduce(expr.logic_and, terms) if terms else True
+    return _all_of(terms) if terms else True
+
+
+def _all_of(terms: list[expr.Expr]) -> expr.Expr:
+    """A balanced tree, since Qiskit walks it by recursion."""
+    half = len(terms) // 2
+    return expr.logic_and(_all_of(terms[:half]), _all_of(terms[half:])) if half else terms[0]
