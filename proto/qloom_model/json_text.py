@@ -43,7 +43,8 @@ def _explain(fault: json.JSONDecodeError) -> str:
         return "the file ends too soon"
     if "OPENQASM" in rest:
         return "it looks like an OpenQASM circuit"
-    if rest.startswith("\\") and before.endswith("\ufffd"):
+    if "\ufffd\\" in fault.doc:
+        # In some code pages the second byte of a letter is a backslash.
         return "it has letters in a legacy code page, so save it as UTF-8"
     if rest.startswith(("//", "/*", "#")):
         return "JSON has no comments"

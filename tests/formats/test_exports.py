@@ -2,8 +2,9 @@ import itertools
 from dataclasses import replace
 
 import pytest
-from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.quantum_info import Operator
+from qiskit_aer import AerSimulator
 
 from qloom.qiskit_io import schedule_to_qiskit
 from qloom_model.binding import bind_schedule
@@ -281,3 +282,12 @@ def test_qasm2_needs_bound_parameters():
 def test_a_qiskit_circuit_says_where_the_qubits_are():
     circuit = schedule_to_qiskit(replace(bell_schedule(), final_layout=((1, 0), (0, 0))))
     assert circuit.metadata == {"initial_qubits": [0, 2], "final_qubits": [2, 0]}
+
+
+@each_export
+def test_gates_that_aer_knows_by_name_keep_their_meaning(export):
+    schedule, simulator = on_one_qpu(every_gate()), AerSimulator(method="unitary", max_parallel_threads=1)
+    circuit = transpile(export(schedule), simulator, optimization_level=0)
+    circuit.save_unitary()
+    expected = Operator(gates_in_qiskit(schedule.programs[0].operations, 3)).data
+    assert distance(simulator.run(circuit).result().get_unitary().data, expected) < 1e-12

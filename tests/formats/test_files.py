@@ -265,3 +265,10 @@ def test_writing_to_a_pipe(tmp_path):
     assert pipe.read_text() == "through"
     writer.join()
     assert pipe.is_fifo()
+
+
+def test_the_network_in_the_manual_loads(network_from):
+    page = (EXAMPLES.parent / "docs/formats.md").read_text()
+    network = network_from(page.partition("```json")[2].partition("```")[0])
+    assert [qpu.data_qubits for qpu in network.qpus] == [0, 8, 12]
+    assert [link.hardware.success_probability == 5e-5 for link in network.links] == [False, True]

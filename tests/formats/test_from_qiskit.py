@@ -178,8 +178,12 @@ def test_gates_are_lowered_as_the_compiler_expects():
     assert plain(circuit_from_qiskit(source)) == plain(circuit_of(expected))
 
 
-def test_initialize_resets_and_then_prepares():
-    state = random_statevector(8, seed=2)
+@pytest.mark.parametrize(
+    "amplitudes",
+    [random_statevector(8, seed=2).data, [1, 1, 1, 1 + 1e-6, 1, 1, 1, 1], [0, 1j, 1e-9, 0, 0, 0, -1, 0]],
+)
+def test_initialize_resets_and_then_prepares_exactly(amplitudes):
+    state = Statevector(np.array(amplitudes) / np.linalg.norm(amplitudes))
     source = QuantumCircuit(3)
     source.initialize(state)
     table = circuit_from_qiskit(source).operations

@@ -1,6 +1,7 @@
 """Says what a Qiskit operation is made of. Gates are known by their class, never by their name."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,15 +19,16 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.library import (
     DiagonalGate,
+    Initialize,
     PermutationGate,
     UnitaryGate,
     get_standard_gate_name_mapping,
 )
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford, Operator
+from qiskit.quantum_info import Clifford, Operator, Statevector
 from qiskit.synthesis import synth_permutation_basic
 
-from qloom.qiskit_io.unitary import diagonal_steps, unitary_steps
+from qloom.qiskit_io.unitary import diagonal_steps, state_steps, unitary_steps
 from qloom_model.checks import quoted
 from qloom_model.controls import Qubits, Step
 from qloom_model.errors import CircuitError
@@ -34,6 +36,8 @@ from qloom_model.library import LIBRARY
 
 # A fractional power goes through the gate's matrix, which has 4^n entries.
 _WIDEST_POWER = 10
+# Checking Qiskit's circuit for a state takes 4^n steps too.
+_WIDEST_CHECKED_STATE = 10
 
 STANDARD_NAMES = {
     gate.base_class: "gphase" if name == "global_phase" else name
@@ -58,18 +62,13 @@ class Modified(NamedTuple):
     power: int = 1
 
 
-class Matrix(NamedTuple):
-    """A unitary, or its diagonal."""
+class Synthesis(NamedTuple):
+    """A matrix or a state, which we write out in gates ourselves."""
 
-    entries: np.ndarray
-
-    def steps(self, qubits: Qubits) -> Iterator[Step]:
-        if self.entries.ndim == 1:
-            return diagonal_steps(np.angle(self.entries), qubits)
-        return unitary_steps(self.entries, qubits)
+    steps: Callable[[Qubits], Iterator[Step]]
 
 
-def take_apart(operation: Any) -> Standard | Modified | Matrix | QuantumCircuit:
+def take_apart(operation: Any) -> Standard | Modified | Synthesis | QuantumCircuit:
     """One level of an operation's structure."""
     if isinstance(operation, Standard):
         return operation
@@ -85,7 +84,9 @@ def take_apart(operation: Any) -> Standard | Modified | Matrix | QuantumCircuit:
     if kind is UnitaryGate:
         return _matrix(operation.to_matrix(), operation.name)
     if kind is DiagonalGate:
-        return Matrix(np.array(operation.params, complex))
+        return Synthesis(partial(diagonal_steps, np.angle(np.array(operation.params, complex))))
+    if kind is Initialize and len(operation.params) == 2**operation.num_qubits:
+        return _initialization(operation)
     if kind is PermutationGate:
         return synth_permutation_basic(operation.pattern)
     if isinstance(operation, Clifford):
@@ -135,7 +136,7 @@ def _phased_u(angles: list, phase: Any) -> Gate:
     return gate
 
 
-def _annotated(operation: AnnotatedOperation) -> Modified | Matrix:
+def _annotated(operation: AnnotatedOperation) -> Modified | Synthesis:
     if not operation.modifiers:
         return Modified(operation.base_op)
     *earlier, last = operation.modifiers
@@ -157,7 +158,17 @@ def _annotated(operation: AnnotatedOperation) -> Modified | Matrix:
     return _matrix(Operator(operation).data, operation.base_op.name)
 
 
-def _matrix(entries: np.ndarray, name: str) -> Matrix:
+def _initialization(operation: Initialize) -> Synthesis | QuantumCircuit:
+    """Qiskit's circuit is the shorter, but can lose a difference of 1e-6 between amplitudes."""
+    state = np.array(operation.params, complex)
+    if operation.num_qubits <= _WIDEST_CHECKED_STATE:
+        made = Statevector(operation.definition).data
+        if np.abs(made * np.vdot(made, state) - state).max() < 1e-13:
+            return operation.definition
+    return Synthesis(partial(state_steps, state))
+
+
+def _matrix(entries: np.ndarray, name: str) -> Synthesis:
     """The nearest unitary, since Qiskit takes matrices that were rounded to a few digits."""
     entries = np.asarray(entries, complex)
     with np.errstate(all="ignore"):
@@ -167,4 +178,4 @@ def _matrix(entries: np.ndarray, name: str) -> Matrix:
     if error > 1e-14:
         left, _, right = np.linalg.svd(entries)
         entries = left @ right
-    return Matrix(entries)
+    return Synthesis(partial(unitary_steps, entries))

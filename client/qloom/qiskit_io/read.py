@@ -17,10 +17,11 @@ from qiskit.circuit import (
     Reset,
     SwitchCaseOp,
 )
+from qiskit.circuit.library import Initialize
 
 from qloom.qiskit_io.angles import AngleReader
 from qloom.qiskit_io.conditions import BitNumbers, Cases, both, split_condition
-from qloom.qiskit_io.gates import Matrix, Modified, Standard, not_static, take_apart
+from qloom.qiskit_io.gates import Modified, Standard, Synthesis, not_static, take_apart
 from qloom.qiskit_io.size import SizeCheck
 from qloom_model.builder import CircuitBuilder
 from qloom_model.checks import quoted
@@ -125,8 +126,10 @@ class _Reader:
                     self._add_standard(gate, qubits, modifiers)
                 case Modified() as gate:
                     self._add_modified(gate, qubits, bits, modifiers)
-                case Matrix() as matrix:
-                    self._add_steps(matrix.steps(qubits), modifiers)
+                case Synthesis(steps):
+                    if isinstance(operation, Initialize):
+                        _require_plain(operation, modifiers)
+                    self._add_steps(steps(qubits), modifiers)
                 case definition:
                     if (definition.num_qubits, definition.num_clbits) != (len(qubits), len(bits)):
                         raise CircuitError(

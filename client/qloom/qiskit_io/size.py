@@ -5,7 +5,7 @@ from typing import Any
 from qiskit.circuit import ControlFlowOp, ForLoopOp, QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate, QFTGate
 
-from qloom.qiskit_io.gates import Matrix, Modified, Standard, take_apart
+from qloom.qiskit_io.gates import Modified, Standard, Synthesis, take_apart
 from qloom_model.controls import least_rows
 from qloom_model.library import LIBRARY
 from qloom_model.limits import Limits, past_limit
@@ -57,8 +57,8 @@ class SizeCheck:
                 return sum(least_rows(step, controls) for step in steps)
             case Modified(base, num_controls, _, power):
                 return abs(power) * self._operation(base, controls + num_controls, depth + 1)
-            case Matrix(entries):
-                return max(1, int((entries != 0).sum()) // 2) if entries.ndim == 2 else 1
+            case Synthesis():  # It has about as many gates as the caller's array has entries.
+                return 1
             case definition:
                 return self.circuit(definition, controls, depth + 1)
 

@@ -48,6 +48,15 @@ def diagonal_steps(phases: NDArray, qubits: Qubits) -> Iterator[Step]:
     yield global_phase(float(phases[0]))
 
 
+def state_steps(amplitudes: NDArray, qubits: Qubits) -> Iterator[Step]:
+    """Reset the qubits, and then prepare this state: first its magnitudes, then its phases."""
+    yield from (Step(Op.RESET, (qubit,)) for qubit in qubits)
+    for place, qubit in enumerate(qubits):
+        zero, one = np.linalg.norm(amplitudes.reshape(-1, 2, 1 << place), axis=0)
+        yield from _chosen_rotation(Op.RY, 2 * np.arctan2(one, zero), qubits[:place], qubit)
+    yield from diagonal_steps(np.angle(amplitudes), qubits)
+
+
 def _two_qubit_steps(matrix: NDArray, qubits: Qubits) -> Iterator[Step]:
     parts = TwoQubitWeylDecomposition(matrix, fidelity=None)  # With no fidelity it rounds nothing.
     yield from unitary_steps(parts.K2r, qubits[:1])
