@@ -1,7 +1,7 @@
 """Cuts a hypergraph on connectivity minus one, with KaHyPar or Mt-KaHyPar.
 
 Both libraries crash, exit or overfill a part on some inputs. They see only hypergraphs that are
-known to be safe, and their answer is checked and repaired.
+known to be safe, and their answer is repaired and polished.
 """
 
 import functools
@@ -15,10 +15,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from qloom_compiler.polish import polish_cut
 from qloom_model.circuit import NONE
 
 _KAHYPAR_SETTINGS = Path(__file__).with_name("kahypar.ini")
 _ROOMY = 1.1  # Capacity over weight, above which padding usually gives the better cut.
+_MOST_POLISHED = 100_000  # Vertices or edges, times parts: polishing scans them all for each move.
 # Each library keeps its random state in a global.
 _LIBRARY_LOCK = threading.Lock()
 
@@ -68,7 +70,7 @@ def cut_hypergraph(
             found = (_run_kahypar if classic else _run_mtkahypar)(
                 _narrowed(problem, useful, padded), start_seed
             )
-        parts = _repair(problem, useful[found[: len(problem.fixed)]])
+        parts = _polish(problem, _repair(problem, useful[found[: len(problem.fixed)]]))
         cut = problem.edge_weights @ (np.diff(_pin_counts(problem, parts).indptr) - 1)
         if cut < best_cut:
             best, best_cut, best_padded = parts, cut, padded
@@ -103,7 +105,7 @@ def _clean(
     return _Problem(edges[kept], costs[kept], weights, np.minimum(room, weights.sum()), pinned)
 
 
-def _loads(parts: NDArray[np.int64], weights: NDArray[np.int64], count: int) -> NDArray[np.int64]:
+def _loads(parts: NDArray[np.integer], weights: NDArray[np.int64], count: int) -> NDArray[np.int64]:
     return np.bincount(parts[parts != NONE], weights[parts != NONE], count).astype(np.int64)
 
 
@@ -221,6 +223,14 @@ def _repair(problem: _Problem, found: NDArray[np.int64]) -> NDArray[np.int32]:
         if room[full] == before:
             raise ValueError("the vertices do not fit the parts")
     return parts.astype(np.int32)
+
+
+def _polish(problem: _Problem, parts: NDArray[np.int32]) -> NDArray[np.int32]:
+    if max(problem.edges.shape) * len(problem.capacities) > _MOST_POLISHED:
+        return parts
+    room = problem.capacities - _loads(parts, problem.vertex_weights, len(problem.capacities))
+    free, usable = problem.fixed == NONE, problem.capacities > 0
+    return polish_cut(problem.edges, problem.edge_weights, problem.vertex_weights, parts, room, free, usable)
 
 
 def _pin_counts(problem: _Problem, parts: NDArray[np.integer]) -> sparse.csr_array:

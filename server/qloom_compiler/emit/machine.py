@@ -54,6 +54,7 @@ INSTRUCTION = np.dtype(
     align=True,
 )
 UNNAMED = 0
+_PAIRS_AHEAD = 1024
 
 
 class Machine(NamedTuple):
@@ -72,8 +73,9 @@ def start_machine(network: Network, homes: NDArray[np.int32], pairs: int, instru
     qpus["data_qubits"] = [qpu.data_qubits for qpu in network.qpus]
     qpus["comm_qubits"] = [qpu.comm_qubits for qpu in network.qpus]
     qpus["residents"] = np.bincount(homes, minlength=len(qpus))
-    # However large a QPU is, its wires, copies and pairs cannot use more qubits than this.
-    sizes = np.minimum(qpus["data_qubits"], len(homes)), np.minimum(qpus["comm_qubits"], len(homes) + 1)
+    # A QPU holds each wire at most once, so most qubits of a huge one need no record.
+    most_comm = len(homes) + _PAIRS_AHEAD
+    sizes = np.minimum(qpus["data_qubits"], len(homes)), np.minimum(qpus["comm_qubits"], most_comm)
     total = int(np.sum(sizes))
     qpus["first_qubit"] = np.cumsum(sizes[0] + sizes[1]) - sizes[0] - sizes[1]
     qpus["data_ring"] = total + np.arange(len(qpus))

@@ -1,7 +1,5 @@
 """The instructions that make and remove copies, as `qloom_model.schedule` lists them."""
 
-import numpy as np
-
 from qloom_compiler.emit.faults import Fault
 from qloom_compiler.emit.machine import (
     Machine,
@@ -38,7 +36,7 @@ def entangle(machine: Machine, wire: int, target: int, origin: int) -> Fault:
     near, far = take_comm_qubit(machine, origin), take_comm_qubit(machine, target)
     if near == NONE or far == NONE:
         return Fault.THE_QPU_HAS_NO_QUBIT_TO_SPARE
-    holder = np.int64(machine.place[wire, origin])
+    holder = machine.place[wire, origin]
     pair = machine.counts[0].pairs
     machine.counts[0].pairs += 1
     for qubit, peer in ((near, target), (far, origin)):
@@ -59,7 +57,7 @@ def entangle(machine: Machine, wire: int, target: int, origin: int) -> Fault:
 
 @lean_helper
 def disentangle(machine: Machine, wire: int, qpu: int) -> Fault:
-    state, copy = machine.wires[wire], np.int64(machine.place[wire, qpu])
+    state, copy = machine.wires[wire], machine.place[wire, qpu]
     if copy == NONE:
         return Fault.THE_QPU_DOES_NOT_HOLD_THE_WIRE
     if state.holders == 1:
@@ -71,7 +69,7 @@ def disentangle(machine: Machine, wire: int, qpu: int) -> Fault:
     keeper = state.home
     while keeper == NONE or machine.place[wire, keeper] == NONE:
         keeper += 1
-    holder = np.int64(machine.place[wire, keeper])
+    holder = machine.place[wire, keeper]
     operate(machine, copy, Op.H, Role.DISENTANGLE, wire)
     _measure_away(machine, copy, holder, Op.Z, Role.DISENTANGLE, wire)
     if state.holders > 1:
@@ -88,7 +86,7 @@ def disentangle(machine: Machine, wire: int, qpu: int) -> Fault:
 @lean_helper
 def release(machine: Machine, wire: int, qpu: int) -> None:
     """Free the qubit of a wire that was just reset."""
-    give_back(machine.qubits, np.int64(machine.place[wire, qpu]))
+    give_back(machine.qubits, machine.place[wire, qpu])
     machine.place[wire, qpu] = NONE
     machine.wires[wire].holders = 0
     machine.qpus[qpu].residents -= 1

@@ -15,6 +15,7 @@ from qloom_compiler.emit.faults import Fault
 from qloom_compiler.emit.machine import UNNAMED, Machine, Record, Records, first_free, move, operate, send
 from qloom_compiler.emit.programs import ROUNDING
 from qloom_compiler.emit.protocol import adopt, disentangle, entangle, release
+from qloom_compiler.matrices import Turn, inverse, multiply
 from qloom_compiler.plan import Event
 from qloom_model.circuit import NONE
 from qloom_model.gates import MAX_WIDTH, Op
@@ -60,16 +61,26 @@ class Memory(NamedTuple):
 
 
 @lean_helper
-def _then(wire: Record, a: complex, b: complex) -> None:
-    """Multiply (a, b) onto what is pending."""
-    wire.a, wire.b = a * wire.a - b.conjugate() * wire.b, b * wire.a + a.conjugate() * wire.b
+def _then(wire: Record, turn: Turn) -> None:
+    wire.a, wire.b = multiply(turn, (wire.a, wire.b))
+
+
+@lean_helper
+def _turn(turns: NDArray[np.complex128], index: int) -> Turn:
+    return turns[index, 0], turns[index, 1]
+
+
+@lean_helper
+def _stays_in_frame(form: int, shared: bool) -> bool:
+    """Whether a block's instructions are its canonical form on a pin, so that no frame need be undone."""
+    return form == Form.PHASE or (shared and form != Form.GATES)
 
 
 @lean_helper
 def _flush(machine: Machine, wire: int, qpu: int, role: Role, subject: int) -> None:
     state = machine.wires[wire]
     if max(abs(state.a.imag), abs(state.b.real), abs(state.b.imag)) > ROUNDING:
-        gate = operate(machine, np.int64(machine.place[wire, qpu]), Op.U, role, subject)
+        gate = operate(machine, machine.place[wire, qpu], Op.U, role, subject)
         gate.kind, gate.a, gate.b = UNNAMED, state.a, state.b
     state.a, state.b = 1, 0
 
@@ -81,14 +92,14 @@ def _advance(wire: Record, frames: Frames) -> None:
     if done and wire.holders == 1 and wire.upcoming != NONE:
         wire.segment = wire.upcoming
         wire.upcoming = frames.following[wire.segment]
-        _then(wire, frames.entry[wire.segment, 0], frames.entry[wire.segment, 1])
+        _then(wire, _turn(frames.entry, wire.segment))
 
 
 @lean_helper
 def _prepare(machine: Machine, frames: Frames, form: int, block: int, qpu: int) -> Fault:
     """Check that the block may run here, and bring each of its wires into the frame that it expects."""
     for pin in range(MAX_WIDTH):
-        wire = np.int64(frames.wires[block, pin])
+        wire = frames.wires[block, pin]
         if wire == NONE:
             break
         state, segment = machine.wires[wire], frames.of_pin[block, pin]
@@ -107,24 +118,22 @@ def _prepare(machine: Machine, frames: Frames, form: int, block: int, qpu: int) 
         if form == Form.BARRIER:
             state.fence = block
         frames.remaining[segment] -= 1
-        frames.framed[block, pin] = state.holders > 1 or form == Form.PHASE
-        frames.served_by[block, pin] = machine.qubits[machine.place[wire, qpu]].pair
-        if form != Form.PHASE:
-            frame = frames.frame_in[block, pin]
-            _then(state, frames.frames[frame, 0].conjugate(), -frames.frames[frame, 1])
         shared = state.holders > 1
+        frames.framed[block, pin] = shared or form == Form.PHASE
+        frames.served_by[block, pin] = machine.qubits[machine.place[wire, qpu]].pair
+        if not _stays_in_frame(form, shared):
+            _then(state, inverse(_turn(frames.frames, frames.frame_in[block, pin])))
         _flush(machine, wire, qpu, Role.BLOCK if shared else Role.LOCAL, block if shared else wire)
     return Fault.OK
 
 
 @lean_helper
-def _restore(machine: Machine, frames: Frames, block: int, qpu: int) -> None:
-    """Return the wires of a block that ran as source gates to their segments' frames."""
+def _restore(machine: Machine, frames: Frames, form: int, block: int, qpu: int) -> None:
+    """Return the wires of a block that has run to their segments' frames."""
     for pin in range(MAX_WIDTH):
-        wire = np.int64(frames.wires[block, pin])
-        if wire != NONE:
-            frame = frames.frame_out[block, pin]
-            _then(machine.wires[wire], frames.frames[frame, 0], frames.frames[frame, 1])
+        wire = frames.wires[block, pin]
+        if wire != NONE and not _stays_in_frame(form, frames.framed[block, pin]):
+            _then(machine.wires[wire], _turn(frames.frames, frames.frame_out[block, pin]))
             if frames.framed[block, pin]:
                 _flush(machine, wire, qpu, Role.BLOCK, block)
 
@@ -134,7 +143,7 @@ def _fetch(machine: Machine, memory: Memory, bit: int, qpu: int) -> None:
     flag = 1 << (qpu & 7)
     if memory.stale[bit, qpu >> 3] & flag:
         memory.stale[bit, qpu >> 3] ^= flag
-        send(machine, bit, memory.bits[bit].owner, qpu, Role.MESSAGE, np.int64(NONE))
+        send(machine, bit, memory.bits[bit].owner, qpu, Role.MESSAGE, NONE)
 
 
 @lean_helper
@@ -142,7 +151,7 @@ def _use_bits(machine: Machine, memory: Memory, condition: int, written: int, bl
     """Bring the bits that a block needs to its QPU, and note the one that it writes."""
     if condition != NONE:
         for read in range(memory.reads.start[condition], memory.reads.start[condition + 1]):
-            bit = np.int64(memory.reads.bits[read])
+            bit = memory.reads.bits[read]
             if block < memory.bits[bit].writer:
                 return Fault.OPERATIONS_ON_A_BIT_CHANGE_ORDER
             memory.bits[bit].reader = max(memory.bits[bit].reader, block)
@@ -162,7 +171,7 @@ def _use_bits(machine: Machine, memory: Memory, condition: int, written: int, bl
 
 @lean_helper
 def _perform(machine: Machine, script: Script, wires: NDArray[np.int32], block: int, qpu: int) -> None:
-    first = np.int64(machine.place[wires[block, 0], qpu])
+    first = machine.place[wires[block, 0], qpu]
     if script.form[block] == Form.PHASE:
         gate = operate(machine, first, Op.CP, Role.BLOCK, block)
         gate.qubit1, gate.a = machine.qubits[machine.place[wires[block, 1], qpu]].index, script.angle[block]
@@ -194,9 +203,9 @@ def play_events(
     """Returns a fault and its event. `joins_next` marks each row of a barrier but the last to run."""
     waiting = 0  # Rows of the current barrier that are prepared but not yet written.
     for index in range(len(events)):
-        event, subject, qpu = events[index, 0], np.int64(events[index, 1]), np.int64(events[index, 2])
+        event, subject, qpu = events[index, 0], events[index, 1], events[index, 2]
         if event == Event.ENTANGLE:
-            origin = np.int64(events[index, 3])
+            origin = events[index, 3]
             fault = Fault.THE_QPU_DOES_NOT_HOLD_THE_WIRE
             if machine.place[subject, origin] != NONE:
                 _advance(machine.wires[subject], frames)
@@ -208,18 +217,17 @@ def play_events(
             fault = adopt(machine, subject, qpu)
         else:
             form, row = script.form[subject], script.rows[script.row_start[subject]]
-            written = np.int64(script.operand[row] if form == Form.MEASURE else NONE)
+            written = script.operand[row] if form == Form.MEASURE else NONE
             fault = _use_bits(machine, memory, script.condition[row], written, subject, qpu)
             if fault == Fault.OK:
                 fault = _prepare(machine, frames, form, subject, qpu)
             if fault == Fault.OK and not joins_next[index]:
                 for ready in range(index - waiting, index + 1):
-                    _perform(machine, script, frames.wires, np.int64(events[ready, 1]), events[ready, 2])
+                    _perform(machine, script, frames.wires, events[ready, 1], events[ready, 2])
                 for ready in range(index - waiting, index + 1):
-                    if form != Form.PHASE:
-                        _restore(machine, frames, np.int64(events[ready, 1]), np.int64(events[ready, 2]))
+                    _restore(machine, frames, form, events[ready, 1], events[ready, 2])
                 if event == Event.RELEASE:
-                    release(machine, np.int64(frames.wires[subject, 0]), qpu)
+                    release(machine, frames.wires[subject, 0], qpu)
             waiting = waiting + 1 if joins_next[index] else 0
         if fault != Fault.OK:
             return fault.value, index
@@ -233,9 +241,9 @@ def finish_wires(machine: Machine, exits: NDArray[np.complex128]) -> tuple[int, 
         state = machine.wires[wire]
         if state.holders != 1:
             return Fault.A_WIRE_ENDS_WITHOUT_EXACTLY_ONE_HOLDER.value, wire
-        _then(state, exits[wire, 0], exits[wire, 1])
+        _then(state, _turn(exits, wire))
         _flush(machine, wire, state.home, Role.LOCAL, wire)
-        qpu, qubit, goal = machine.qpus[state.home], np.int64(machine.place[wire, state.home]), state.goal
+        qpu, qubit, goal = machine.qpus[state.home], machine.place[wire, state.home], state.goal
         if goal == NONE:
             in_data = machine.qubits[qubit].ring == qpu.data_ring
             goal = qubit if in_data else first_free(machine.qubits, qpu.data_ring)

@@ -100,7 +100,7 @@ def _earliest(lanes: Lanes, packing: _Packing, block: int) -> int:
 
 @lean_helper
 def _admit(lanes: Lanes, packing: _Packing, block: int) -> None:
-    _stand(lanes, packing, block, np.int64(ABSENT))
+    _stand(lanes, packing, block, ABSENT)
     for pin in range(2):
         wire = lanes.wire[lanes.entries[block, pin]]
         if packing.first_entry[wire] == NONE:
@@ -141,7 +141,7 @@ def _close(lanes: Lanes, packing: _Packing, size: int, position: int) -> None:
         for pin in range(2):
             wire = lanes.wire[lanes.entries[block, pin]]
             packing.first_entry[wire] = NONE
-            assign(packing.successors, wire, np.int64(ABSENT))
+            assign(packing.successors, wire, ABSENT)
 
 
 @kernel
@@ -153,10 +153,10 @@ def _pack_greedily(lanes: Lanes, packing: _Packing) -> None:
         rival = 0  # A symmetric gate is rooted on the qubit that gives the larger packet.
         if lanes.can_root[target]:
             rival = _grow(lanes, packing, target)[0]
-            _close(lanes, packing, rival, np.int64(NONE))
+            _close(lanes, packing, rival, NONE)
         size, position = _grow(lanes, packing, control)
         if size < rival:
-            _close(lanes, packing, size, np.int64(NONE))
+            _close(lanes, packing, size, NONE)
             size, position = _grow(lanes, packing, target)
         _close(lanes, packing, size, position)
 

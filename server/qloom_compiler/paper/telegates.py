@@ -41,7 +41,7 @@ def list_events(packets: Packets, homes: NDArray[np.int32], fabric: Fabric) -> N
     length = 0
     for _ in ("count", "write"):
         log = _Log(np.empty((length, 4), np.int32), np.zeros(1, np.int64))
-        _run_packets(packets, homes.astype(np.int64), routing, log)
+        _run_packets(packets, homes, routing, log)
         length = log.count[0]
     return log.events
 
@@ -72,7 +72,7 @@ def _spread(routing: _Routing, log: _Log, root: int, waiting: int) -> int:
         waiting -= 1
         wanted[nearest], source[goal] = wanted[waiting], NONE
         while qpu != goal:
-            hop = np.int64(routing.next_hop[qpu, goal])
+            hop = routing.next_hop[qpu, goal]
             _record(log, Event.ENTANGLE, root, hop, qpu)
             routing.holders[held] = qpu = hop
             held += 1
@@ -84,9 +84,8 @@ def _spread(routing: _Routing, log: _Log, root: int, waiting: int) -> int:
 
 
 @kernel
-def _run_packets(packets: Packets, homes: NDArray[np.int64], routing: _Routing, log: _Log) -> None:
-    none = np.int64(NONE)
-    held, last = 0, none  # The holders of the open packet's root, and the index of its last gate.
+def _run_packets(packets: Packets, homes: NDArray[np.int32], routing: _Routing, log: _Log) -> None:
+    held, last = 0, NONE  # The holders of the open packet's root, and the index of its last gate.
     for index in range(len(packets.block)):
         root = packets.root[index]
         if root != NONE and index > last:
@@ -99,7 +98,7 @@ def _run_packets(packets: Packets, homes: NDArray[np.int64], routing: _Routing, 
                         waiting += 1
                 ahead += 1
             held = _spread(routing, log, root, waiting)
-        _record(log, Event.RUN, packets.block[index], homes[packets.target[index]], none)
+        _record(log, Event.RUN, packets.block[index], homes[packets.target[index]], NONE)
         if index == last:
             for holder in range(held - 1, 0, -1):
-                _record(log, Event.DISENTANGLE, root, routing.holders[holder], none)
+                _record(log, Event.DISENTANGLE, root, routing.holders[holder], NONE)
