@@ -329,3 +329,8 @@ def test_a_huge_circuit_is_refused_before_it_is_expanded(make, limit, monkeypatc
 
 def test_a_circuit_at_the_limit_is_taken():
     assert circuit_from_qiskit(doubling(5, "U(1, 2, 3) a;"), Limits(max_operations=32)).operations.size == 32
+
+
+def test_a_dense_matrix_is_counted_from_its_entries():
+    source = holding(lib.UnitaryGate(random_unitary(16, seed=0)))
+    assert 100 < size.SizeCheck(Limits()).circuit(source) <= circuit_from_qiskit(source).operations.size

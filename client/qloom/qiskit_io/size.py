@@ -2,8 +2,9 @@
 
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import ControlFlowOp, ForLoopOp, QuantumCircuit
-from qiskit.circuit.library import PauliEvolutionGate, QFTGate
+from qiskit.circuit.library import PauliEvolutionGate, QFTGate, UnitaryGate
 
 from qloom.qiskit_io.gates import Modified, Standard, Synthesis, take_apart
 from qloom_model.controls import least_rows
@@ -45,7 +46,9 @@ class SizeCheck:
             return turns * max(1, sum(self.circuit(block, 0, depth + 1) for block in operation.blocks))
         if operation.name in _LEAVES and getattr(operation, "definition", None) is None:
             return 1
-        # Asking these two for their definitions would already build them.
+        # Taking these apart would already cost as much as expanding them.
+        if isinstance(operation, UnitaryGate) and operation.num_qubits > 2:
+            return self._checked(int(np.count_nonzero(operation.params[0])) // 2)
         if isinstance(operation, QFTGate):
             self._checked(operation.num_qubits * (operation.num_qubits + 1) // 2)
         if isinstance(operation, PauliEvolutionGate):
@@ -57,7 +60,7 @@ class SizeCheck:
                 return sum(least_rows(step, controls) for step in steps)
             case Modified(base, num_controls, _, power):
                 return abs(power) * self._operation(base, controls + num_controls, depth + 1)
-            case Synthesis():  # It has about as many gates as the caller's array has entries.
+            case Synthesis():
                 return 1
             case definition:
                 return self.circuit(definition, controls, depth + 1)
