@@ -1,7 +1,9 @@
 """The blocking client."""
 
+import os
 import threading
 import time
+import weakref
 from typing import Any, Self, Unpack
 
 import grpc
@@ -37,6 +39,8 @@ class Client:
         self._retries = retries
         self._channels: dict[str, grpc.Channel] = {}
         self._lock = threading.Lock()
+        # At exit this runs before the private daemon is stopped, or gRPC would log the lost connection.
+        self._hang_up = weakref.finalize(self, _close_channels, self._channels, os.getpid())
 
     def compile(self, circuit: CircuitLike, **settings: Unpack[CompileSettings]) -> Compilation:
         """Split a circuit over a network. The daemon proves the schedule before it returns it."""
@@ -62,8 +66,7 @@ class Client:
     def close(self) -> None:
         """Hang up, and stop the private daemon if there is one."""
         with self._lock:
-            while self._channels:
-                self._channels.popitem()[1].close()
+            self._hang_up()
         self._endpoint.close()
 
     def __enter__(self) -> Self:
@@ -91,6 +94,11 @@ class Client:
                     else grpc.insecure_channel(address, CHANNEL_OPTIONS)
                 )
             return self._channels[address]
+
+
+def _close_channels(channels: dict[str, grpc.Channel], owner: int) -> None:
+    while channels and os.getpid() == owner:
+        channels.popitem()[1].close()
 
 
 def _exchange(channel: grpc.Channel, call: Call, timeout: float | None) -> bytes:

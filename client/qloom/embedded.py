@@ -17,6 +17,7 @@ class EmbeddedDaemon:
             [sys.executable, "-P", "-m", "qloom_daemon.embedded", str(workers)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            env={"GRPC_VERBOSITY": "NONE", **os.environ},
             start_new_session=True,  # Ctrl-C cancels the call, and leaves the daemon for the next one.
         )
         self._address = ""

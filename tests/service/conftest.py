@@ -32,8 +32,8 @@ def long_schedule(client):
 def start_daemon(tmp_path):
     started = []
 
-    def start(*flags):
-        started.append(Daemon(tmp_path, *flags))
+    def start(*flags, **settings):
+        started.append(Daemon(tmp_path, *flags, **settings))
         return started[-1]
 
     yield start

@@ -108,14 +108,14 @@ def cheap_request(number=0):
 
 
 class Daemon:
-    def __init__(self, folder, *flags, lean=True):
+    def __init__(self, folder, *flags, lean=True, stderr=None):
         self._log = Path(folder) / f"daemon-{time.monotonic_ns()}.log"
         start = [sys.executable, "-c", _LEAN_SERVE] if lean else QLOOM
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 [*start, "serve", "--listen", "127.0.0.1:0", "--workers", "1", *map(str, flags)],
                 stdout=subprocess.PIPE,
-                stderr=log,
+                stderr=stderr or log,
                 text=True,
             )
         line = self.process.stdout.readline()

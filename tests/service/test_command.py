@@ -174,6 +174,13 @@ def test_an_unreachable_server_exits_3(command):
     assert err.startswith(f"error: cannot reach {address}") and err.count("\n") == 1
 
 
+def test_closed_output_streams_are_no_error(daemon, tmp_path):
+    (tmp_path / "ghz.qasm").write_text(GHZ)
+    words = [*QLOOM, "compile", "ghz.qasm", "-o", "schedule.pb", "--server", daemon.address]
+    subprocess.run(["sh", "-c", '"$@" >&- 2>&-', "sh", *words], cwd=tmp_path, check=True, timeout=PATIENCE)
+    assert qloom.load_schedule(tmp_path / "schedule.pb").epr_pairs == 1
+
+
 def test_control_characters_in_a_name_do_not_reach_the_terminal(command):
     _, _, err = command("compile", "\x1b[2Jabsent.qasm")
     assert "\x1b" not in err and "absent.qasm" in err

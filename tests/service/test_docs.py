@@ -29,6 +29,7 @@ def test_the_python_examples_run_with_no_server(tmp_path):
         [sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE
     )
     assert done.returncode == 0, done.stderr
+    assert [line for line in done.stderr.splitlines() if "Numba kernels" not in line] == []
     assert "equivalent, by the proof" in done.stdout
     assert re.search(r"^\[0, \d+, \d+\]\n3 line 3", done.stdout, re.MULTILINE)
 

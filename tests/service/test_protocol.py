@@ -216,21 +216,24 @@ def test_the_cache_forgets_the_least_recently_used_to_stay_within_its_bytes():
 
 def test_equal_requests_in_flight_share_one_job(daemon):
     request = pb.CompileRequest(source={"qasm": GHZ}, options={"seed": 73, "time_limit": 60})
-    before = len(daemon.events("call"))
+    series = [
+        f'qloom_calls_total{{method="Compile",origin="{way}",status="OK"}}' for way in ("worker", "shared")
+    ]
+    before = [daemon.metric(name) for name in series]
     with paused(*daemon.workers()):
         calls = [daemon.stub.Compile.future(request) for _ in range(3)]
         wait_until(lambda: daemon.metric("qloom_jobs") == 1)
         daemon.stub.Compile.future(pb.CompileRequest(), timeout=0.3).exception()
     assert len({call.result().compile_seconds for call in calls}) == 1
-    origins = [event["origin"] for event in daemon.events("call")[before:] if event["status"] == "OK"]
-    assert sorted(origins) == ["shared", "shared", "worker"]
+    assert [daemon.metric(name) - count for name, count in zip(series, before, strict=True)] == [1, 2]
 
 
 def test_calls_are_logged_as_json_and_counted(daemon, client):
     series = 'qloom_calls_total{method="Compile",origin="worker",status="INVALID_ARGUMENT"}'
-    before = daemon.metric(series)
+    before, logged = daemon.metric(series), len(daemon.events("call"))
     with pytest.raises(qloom.CircuitError):
         client.compile(TYPO)
+    wait_until(lambda: len(daemon.events("call")) > logged)
     event = daemon.events("call")[-1]
     assert (event["method"], event["status"], event["reason"]) == (
         "Compile",

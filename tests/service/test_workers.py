@@ -116,7 +116,7 @@ def test_a_full_queue_refuses_at_once_and_the_client_tries_again(start_daemon):
         ]
         with daemon.client(retries=2) as client, pytest.raises(qloom.BusyError, match="--queue"):
             client.compile(GHZ)
-        assert [event["reason"] for event in daemon.events("call")] == ["QUEUE_FULL"] * 4
+        assert daemon.metric('qloom_calls_total{method="Compile",origin="refused"') == 1 + 3
     assert all(map(reaches_a_worker, accepted))
 
 
@@ -187,6 +187,13 @@ def test_a_client_that_hangs_up_frees_its_worker(start_daemon, long_schedule):
         wait_until_busy(worker)
     assert call.exception(10).code() == Code.CANCELLED
     wait_until(lambda: is_gone(worker), 10)
+
+
+def test_a_log_that_nobody_reads_holds_up_nothing(start_daemon):
+    daemon = start_daemon(stderr=subprocess.PIPE)
+    assert all(reaches_a_worker(daemon.stub.Compile.future(cheap_request())) for _ in range(400))
+    daemon.process.terminate()
+    assert daemon.process.wait(20) == 0
 
 
 def test_workers_that_cannot_start_stop_the_daemon_with_a_message():

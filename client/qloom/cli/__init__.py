@@ -17,8 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # gRPC's own log would repeat, less clearly, what our messages say.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Starting its threads would only cost time.
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    _prepare_streams()
     try:
         if arguments.command == "serve":
             from qloom.cli.serve import execute
@@ -46,6 +45,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.excepthook(*sys.exc_info())
         show_error(f"{type(error).__name__}: {error}")
         return FAILED
+
+
+def _prepare_streams() -> None:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # The caller closed it.
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+            os.set_inheritable(getattr(sys, name).fileno(), True)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def exit_code_for(error: QloomError) -> int:

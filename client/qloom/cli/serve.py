@@ -6,7 +6,7 @@ from dataclasses import fields
 
 from qloom.cli import DONE
 from qloom_daemon.config import MIB, Config, WorkerConfig
-from qloom_daemon.logs import log_as_json
+from qloom_daemon.logs import json_log
 from qloom_daemon.server import serve
 from qloom_model.limits import Limits
 
@@ -37,6 +37,6 @@ def config_of(arguments: Namespace) -> Config:
 
 
 def run_daemon(config: Config) -> int:
-    log_as_json()
-    asyncio.run(serve(config, lambda address: print(f"listening on {address}", flush=True)))
+    with json_log():
+        asyncio.run(serve(config, lambda address: print(f"listening on {address}", flush=True)))
     return DONE
