@@ -7,6 +7,7 @@ known to be safe, and their answer is repaired and polished.
 import functools
 import importlib.util
 import itertools
+import operator
 import threading
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,6 +34,15 @@ class _Problem(NamedTuple):
     fixed: NDArray[np.int64]  # [V] a part, or NONE
 
 
+class _Cut(NamedTuple):
+    parts: NDArray[np.int32]
+    cost: int
+    padded: bool
+
+
+_BY_COST = operator.attrgetter("cost")
+
+
 def cut_hypergraph(
     pin_start: ArrayLike,
     pins: ArrayLike,
@@ -50,7 +60,7 @@ def cut_hypergraph(
     Edge `e` joins `pins[pin_start[e]:pin_start[e + 1]]`. Weights are whole numbers. `fixed` gives
     each vertex its part, or NONE. A part with no capacity gets only the vertices fixed to it.
     Mt-KaHyPar stands in for KaHyPar where that is not installed or a vertex weighs nothing. The
-    answer is the best of `starts` runs.
+    answer is the best of `starts` runs and, if that is more than one, of the vertices in their order.
 
     Raises ValueError if the vertices do not fit. With weights of 0 and 1, any that can fit do.
     """
@@ -61,22 +71,33 @@ def cut_hypergraph(
     if len(useful) < 2 or not problem.edges.nnz or (problem.fixed != NONE).all():
         return _repair(problem, np.full(len(problem.fixed), useful[0] if len(useful) else 0))
     classic = engine == "kahypar" and problem.vertex_weights.all() and _has_kahypar()
+    run = _run_kahypar if classic else _run_mtkahypar
     # Padding lets loads be uneven, but leaves refinement no room. Try both ways, then follow the better.
-    roomy = problem.capacities[useful].sum() > _ROOMY * problem.vertex_weights.sum()
-    best_cut, best_padded = np.inf, roomy
+    roomy = bool(problem.capacities[useful].sum() > _ROOMY * problem.vertex_weights.sum())
+    cuts: list[_Cut] = []
     for start, start_seed in enumerate(np.random.default_rng(seed).integers(2**31, size=starts).tolist()):
-        padded = not roomy if start == 1 else best_padded
+        padded = min(cuts, key=_BY_COST).padded if start > 1 else roomy != (start == 1)
         with _LIBRARY_LOCK:
-            found = (_run_kahypar if classic else _run_mtkahypar)(
-                _narrowed(problem, useful, padded), start_seed
-            )
-        parts = _polish(problem, _repair(problem, useful[found[: len(problem.fixed)]]))
-        cut = problem.edge_weights @ (np.diff(_pin_counts(problem, parts).indptr) - 1)
-        if cut < best_cut:
-            best, best_cut, best_padded = parts, cut, padded
-        if cut == 0:
+            found = run(_narrowed(problem, useful, padded), start_seed)
+        cuts.append(_finish(problem, useful[found[: len(problem.fixed)]], padded))
+        if cuts[-1].cost == 0:
             break
-    return best
+    if starts > 1 and (problem.vertex_weights == 1).all():
+        cuts.insert(0, _finish(problem, _in_order(problem, useful), padded=False))
+    return min(cuts, key=_BY_COST).parts
+
+
+def _finish(problem: _Problem, found: NDArray[np.int64], padded: bool) -> _Cut:
+    parts = _polish(problem, _repair(problem, found))
+    return _Cut(parts, int(problem.edge_weights @ (np.diff(_pin_counts(problem, parts).indptr) - 1)), padded)
+
+
+def _in_order(problem: _Problem, useful: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Fill the fewest parts one after another, since neighbours often have close numbers."""
+    largest = useful[np.argsort(-problem.capacities[useful], kind="stable")]
+    count = len(problem.vertex_weights)
+    fewest = np.sort(largest[: np.searchsorted(np.cumsum(problem.capacities[largest]), count) + 1])
+    return np.repeat(fewest, problem.capacities[fewest])[:count]
 
 
 def _clean(

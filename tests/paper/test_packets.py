@@ -65,8 +65,8 @@ def test_baseline_packets(body, expected):
 
 
 def test_a_packet_spans_a_gate_with_a_parameter():
-    text = 'OPENQASM 3; include "stdgates.inc"; input float angle; qubit[2] q;'
-    text += "cx q[0],q[1]; rz(angle) q[1]; cx q[0],q[1];"
+    text = 'OPENQASM 3; include "stdgates.inc"; input float theta; qubit[2] q;'
+    text += "cx q[0],q[1]; rz(theta) q[1]; cx q[0],q[1];"
     for reorder in (False, True):
         packets = pack(text, reorder)
         assert (listed(packets), packets.block.tolist()) == ([(0, [0, 2])], [0, 1, 2])

@@ -118,5 +118,9 @@ def test_mtkahypar_stands_in_where_kahypar_is_missing(monkeypatch):
 )
 def test_a_path_is_cut_as_seldom_as_the_capacities_allow(vertices, capacities, least, engine):
     for seed in range(3):
-        parts = cut(path(vertices), [1] * vertices, capacities, seed, engine=engine, starts=4)
-        assert cost(path(vertices), parts) == least
+        edges = np.random.default_rng(seed).permutation(vertices)[path(vertices)].tolist()
+        assert cost(edges, cut(edges, [1] * vertices, capacities, seed, engine=engine, starts=4)) == least
+
+
+def test_a_long_path_in_order_is_cut_once_between_each_two_parts():
+    assert cost(path(5000), cut(path(5000), [1] * 5000, [1251] * 4, starts=2)) == 3

@@ -13,6 +13,7 @@ from qloom_model.circuit import NONE
 from qloom_model.options import Options
 
 CUT_STARTS = 4
+WIDE_CIRCUIT = 2000  # Past this many qubits a run of KaHyPar can take seconds, so there are half as many.
 
 
 class Hypergraph(NamedTuple):
@@ -30,7 +31,8 @@ def place_packets(packets: Packets, num_qubits: int, fabric: Fabric, options: Op
         fixed[qubit] = qpu
     graph = build_hypergraph(packets, num_qubits)
     weights = np.ones(num_qubits, np.int64)
-    parts = cut_hypergraph(*graph, weights, fabric.data, seed=options.seed, fixed=fixed, starts=CUT_STARTS)
+    starts = CUT_STARTS // 2 if num_qubits > WIDE_CIRCUIT else CUT_STARTS
+    parts = cut_hypergraph(*graph, weights, fabric.data, seed=options.seed, fixed=fixed, starts=starts)
     if fabric.is_uniform:
         return parts
     traffic = _traffic(packets, parts, len(fabric.data))

@@ -27,7 +27,7 @@ class _Routing(NamedTuple):
 
 class _Log(NamedTuple):
     events: NDArray[np.int32]  # Events past its end are only counted.
-    count: NDArray[np.int64]  # [1]
+    length: NDArray[np.int64]  # [1]
 
 
 def list_events(packets: Packets, homes: NDArray[np.int32], fabric: Fabric) -> NDArray[np.int32] | None:
@@ -42,14 +42,14 @@ def list_events(packets: Packets, homes: NDArray[np.int32], fabric: Fabric) -> N
     for _ in ("count", "write"):
         log = _Log(np.empty((length, 4), np.int32), np.zeros(1, np.int64))
         _run_packets(packets, homes, routing, log)
-        length = log.count[0]
+        length = log.length[0]
     return log.events
 
 
 @lean_helper
 def _record(log: _Log, event: Event, subject: int, qpu: int, origin: int) -> None:
-    index = log.count[0]
-    log.count[0] += 1
+    index = log.length[0]
+    log.length[0] += 1
     if index < len(log.events):
         log.events[index, 0], log.events[index, 1] = event.value, subject
         log.events[index, 2], log.events[index, 3] = qpu, origin
