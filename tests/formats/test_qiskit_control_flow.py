@@ -7,6 +7,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.classical import expr
 
 from qloom.qiskit_io import circuit_from_qiskit
+from qloom_compiler.read import read_qasm
 from qloom_model.circuit import NONE, Clause, Row
 from qloom_model.errors import CircuitError
 from qloom_model.gates import Op
@@ -49,8 +50,10 @@ def test_if_with_else_on_a_register_and_on_a_bit():
     assert branching_on((C[1], True)).conditions == ((Clause((1,), 1),), (Clause((1,), 0),))
 
 
-def test_either_of_two_bits_guards_its_gates_once():
-    assert branching_on(expr.logic_or(C[0], D[0])).operations.size == 2
+def test_a_condition_splits_as_it_does_in_openqasm():
+    circuit = branching_on(expr.logic_or(expr.less(C, 5), D[0]))
+    text = 'OPENQASM 3; include "stdgates.inc"; qubit[2] q; bit[3] c; bit[1] d;'
+    assert plain(circuit) == plain(read_qasm(text + "if (c < 5 || d[0]) x q[0]; else y q[0];"))
 
 
 def random_condition(rng, depth):

@@ -81,24 +81,10 @@ def _join(op: Any, left: tuple[Cases, Cases], right: tuple[Cases, Cases]) -> tup
     if op in _ORS:
         return _join(_Binary.LOGIC_AND, left[::-1], right[::-1])[::-1]
     if op in _ANDS:
-        holds = both(left[0], right[0])
-        if len(holds) == 1 and (clause := _as_one_clause(holds[0])):
-            return holds, [(clause._replace(negated=True),)]
-        return holds, left[1] + both(left[0], right[1])
+        return both(left[0], right[0]), left[1] + both(left[0], right[1])
     same = both(left[0], right[0]) + both(left[1], right[1])
     different = both(left[0], right[1]) + both(left[1], right[0])
     return (same, different) if op is _Binary.EQUAL else (different, same)
-
-
-def _as_one_clause(condition: Condition) -> Clause | None:
-    """Equalities together are one equality, whose opposite is then one case and not several."""
-    bits: tuple[int, ...] = ()
-    value = 0
-    for clause in condition:
-        if clause.negated:
-            return None
-        bits, value = bits + clause.bits, value | clause.value << len(bits)
-    return Clause(bits, value) if bits and len(set(bits)) == len(bits) else None
 
 
 def _compare(node: expr.Binary, numbers: BitNumbers) -> tuple[Cases, Cases]:
