@@ -139,10 +139,27 @@ def test_symbolic_angles_are_bound_after_lowering():
 
 
 def test_a_circuit_that_fits_the_chip_needs_no_move():
-    order = [3, 0, 4, 1, 5, 2]
-    circuit = circuit_of(6, *[Row(Op.CZ, order[at : at + 2]) for at in range(5)])
-    schedule = compiled(circuit, network_for(6, qpus=1, data_qubits=6, comm_qubits=0))
-    assert schedule.price.two_qubit_gates == 5
+    order = random.Random(0).sample(range(30), 30)
+    circuit = circuit_of(30, *[Row(Op.CZ, order[at : at + 2]) for at in range(29)])
+    assert compiled(circuit, network_for(30, qpus=1)).price.two_qubit_gates == 29
+
+
+def test_qubits_return_home_only_on_request():
+    circuit, network = random_circuit(2, 8, 40), build_network(NetworkShape(), 8)
+    plain = replace(compiled(circuit, network, fixed_layout=True), network=network_for(8))
+    fixed, loose = (lower_schedule(plain, 0, fixed_layout=wanted) for wanted in (True, False))
+    assert fixed.initial_layout == fixed.final_layout
+    assert loose.price.two_qubit_gates < fixed.price.two_qubit_gates
+    assert prove(circuit, fixed).equivalent and prove(circuit, loose).equivalent
+
+
+def test_a_switch_and_an_idle_qpu_are_routed_too():
+    circuit, network = random_circuit(1, 6, 30), network_for(6, qpus=4, topology="star", data_qubits=4)
+    switch = replace(network.qpus[0], data_qubits=0, coupling_map=line(2))
+    schedule = compiled(circuit, replace(network, qpus=(switch, *network.qpus[1:])))
+    assert_native(schedule)
+    assert Op.EPR in schedule.programs[0].operations.kind
+    assert prove(circuit, schedule).equivalent
 
 
 def test_the_price_counts_native_gates():

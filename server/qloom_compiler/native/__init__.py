@@ -18,19 +18,22 @@ from qloom_model.schedule import Program, Role, Schedule
 __all__ = ["check_gate_sets", "lower_schedule"]
 
 
-def lower_schedule(schedule: Schedule, seed: int) -> Schedule:
-    """The schedule in native gates on coupled qubits. Its network has passed `check_gate_sets`."""
+def lower_schedule(schedule: Schedule, seed: int, *, fixed_layout: bool = True) -> Schedule:
+    """The schedule in native gates on coupled qubits. Its network has passed `check_gate_sets`.
+
+    With `fixed_layout`, if every qubit ended where it began then it still does, at the cost of SWAPs.
+    """
     qpus = schedule.network.qpus
     if not any(qpu.gate_set or qpu.coupling_map for qpu in qpus):
         return schedule
     if any(qpu.coupling_map for qpu in qpus):
-        schedule = _route(schedule, seed)
+        schedule = _route(schedule, seed, fixed_layout and schedule.initial_layout == schedule.final_layout)
     if any(qpu.gate_set for qpu in qpus):
         schedule = _translate(schedule)
     return replace(schedule, price=price_of_programs(schedule.programs, schedule.conditions))
 
 
-def _route(schedule: Schedule, seed: int) -> Schedule:
+def _route(schedule: Schedule, seed: int, returns_home: bool) -> Schedule:
     from qloom_compiler.native.routing import route_program
 
     programs, starts, ends = (
@@ -49,7 +52,7 @@ def _route(schedule: Schedule, seed: int) -> Schedule:
             qpu,
             first,
             last,
-            returns_home=schedule.initial_layout == schedule.final_layout,
+            returns_home=returns_home,
             last_step=last_step,
             seed=seed % 2**32,
         )

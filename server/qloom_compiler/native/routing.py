@@ -5,14 +5,14 @@ contents, which makes the emitter's own moves unnecessary; routing then says whe
 Instructions keep their order, so the steps of all programs still interleave as they did.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 from qiskit.converters import circuit_to_dag
 from qiskit.transpiler import CouplingMap
-from qiskit.transpiler.passes import SabreLayout, SabreSwap
+from qiskit.transpiler.passes import SabreLayout, SabreSwap, VF2Layout
 from qiskit.transpiler.passes.routing.algorithms import ApproximateTokenSwapper
 
 from qloom_compiler.native.rewrite import take_rows
@@ -23,6 +23,7 @@ from qloom_model.schedule import Program, Role
 
 # Fixed, because Qiskit's defaults follow the number of cores and would change the result.
 TRIALS = 4
+EMBEDDING_STEPS = 100_000
 LAYOUT_GATES = 2000  # The start of a program decides its initial layout.
 
 Slots = dict[int, int]  # source qubit -> data qubit
@@ -53,6 +54,19 @@ class Chip:
         search = SabreLayout(self.map, seed=self.seed, swap_trials=1, layout_trials=TRIALS, skip_routing=True)
         search.run(self._in_order(gates[:LAYOUT_GATES]))
         return [search.property_set["layout"][qubit] for qubit in self._empty.qubits]
+
+    def perfect_layout_for(self, gates: set[Edge]) -> list[int] | None:
+        """A layout in which these gates, on contents that start in data qubits, need no swap at all."""
+        couplings = CouplingMap(sorted(edge for edge in self.edges if max(edge) < self.data_qubits))
+        if not gates or couplings.size() < self.data_qubits:
+            return None
+        circuit = QuantumCircuit(self.data_qubits)
+        for first, second in sorted(gates):
+            circuit.cz(first, second)
+        search = VF2Layout(couplings, seed=-1, call_limit=EMBEDDING_STEPS, max_trials=1)
+        search.run(circuit_to_dag(circuit))
+        layout = search.property_set["layout"]
+        return layout and [*(layout[qubit] for qubit in circuit.qubits), *range(self.data_qubits, self.size)]
 
     def swaps_before(self, gates: list[Edge]) -> list[list[Edge]]:
         """For each gate in turn, the swaps that bring its qubits together."""
@@ -167,9 +181,10 @@ def route_program(
     gates = [(row[0], row[1]) for row in work.contents if len(row) == 2]
     route = Route(work, chip, list(range(chip.size)), returns_home)
     if route.swaps and gates:
-        route = min(
-            route, Route(work, chip, chip.layout_for(gates), returns_home), key=lambda r: len(r.swaps)
-        )
+        wires = set(first.values())
+        layouts = chip.layout_for(gates), chip.perfect_layout_for(set(filter(wires.issuperset, gates)))
+        others = (Route(work, chip, layout, returns_home) for layout in layouts if layout)
+        route = min(route, *others, key=lambda candidate: len(candidate.swaps))
     return _with_moves(work.program, route, last_step), route.first, route.last
 
 
@@ -192,7 +207,7 @@ def _with_moves(program: Program, route: Route, last_step: int) -> Program:
     before = swaps[:, 0]
     moves = operations_from_rows([Row(Op.SWAP)]).take(np.zeros(len(swaps), np.int64))
     moves.qubits[:, :2] = swaps[:, 1:]
-    columns = zip(program.operations._replace(qubits=qubits), moves, strict=True)
+    columns: zip[tuple[Any, Any]] = zip(program.operations._replace(qubits=qubits), moves, strict=True)
     return Program(
         Operations(*(np.insert(old, before, new, axis=0) for old, new in columns)),
         peer=np.insert(program.peer, before, NONE),

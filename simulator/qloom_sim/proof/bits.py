@@ -37,7 +37,7 @@ def _bits_of(condition: Condition) -> list[int]:
 
 
 def _columns(rows: NDArray[np.bool_], operations: Operations, *others: NDArray) -> zip:
-    columns = (operations.kind, operations.operand, operations.condition, *others)
+    columns: tuple[NDArray, ...] = (operations.kind, operations.operand, operations.condition, *others)
     return zip(np.flatnonzero(rows).tolist(), *(column[rows].tolist() for column in columns), strict=True)
 
 

@@ -66,22 +66,22 @@ def _compare_non_gates(facts: BlockFacts, source: Source, scheduled: Side, share
 def _multiply(
     product: Matrix, side: Side, frames: Frames, block: int, holds: bool, turned: int, work: Matrix
 ) -> None:
-    """One side's gates for a block, when its condition `holds` or does not, in frames on the `turned` pins."""
+    """One side's gates, when the block's condition `holds` or does not, framed on the `turned` pins."""
     width = frames.width[block]
     size = 1 << width
     set_identity(product, size)
     for pin in range(width):
         if turned >> pin & 1:
-            undo_frame(product, size, pin, frames.table, np.int64(frames.entry[block, pin]))
+            undo_frame(product, size, pin, frames.table, frames.entry[block, pin])
     for at in range(side.block_rows.start[block], side.block_rows.start[block + 1]):
         row = side.block_rows.items[at]
         if side.kind[row] < MEASURE and (holds or not side.conditioned[row]):
-            apply_gate(product, size, side.kind[row], side.angles, row, np.int64(side.pins[row]), work)
+            apply_gate(product, size, side.kind[row], side.angles, row, side.pins[row], work)
     if turned & CROSSED:
-        apply_gate(product, size, SWAP, side.angles, np.int64(0), np.int64(4), work)
+        apply_gate(product, size, SWAP, side.angles, 0, 4, work)
     for pin in range(width):
         if turned >> pin & 1:
-            apply_frame(product, size, pin, frames.table, np.int64(frames.exit[block, pin]))
+            apply_frame(product, size, pin, frames.table, frames.exit[block, pin])
 
 
 @kernel
@@ -106,7 +106,7 @@ def multiply_blocks(
         for branch in range(2 if conditioned else 1):
             holds = branch == 0
             if shared[block]:  # Copies agree in the physical Z basis, whatever the frames say.
-                _multiply(performed, scheduled, frames, block, holds, np.int64(0), work)
+                _multiply(performed, scheduled, frames, block, holds, 0, work)
                 if mixed_pins(performed, size) & shared[block]:
                     facts.fault[block] = faults.SHARED
             _multiply(

@@ -14,6 +14,7 @@ from qloom_model.gates import MATRIX_TOLERANCE, Op
 from qloom_model.kernels import lean_helper
 
 Matrix = NDArray[np.complex128]
+Kind = int | np.uint8
 
 _I = np.eye(2)
 _X = np.array([[0, 1], [1, 0]])
@@ -73,7 +74,7 @@ def _unit(angle: float) -> complex:
 
 
 @lean_helper
-def _fill_gate(gate: Matrix, kind: np.uint8, angles: NDArray[np.float64], row: int) -> None:
+def _fill_gate(gate: Matrix, kind: Kind, angles: NDArray[np.float64], row: int) -> None:
     turn = _unit(angles[row, 0] if kind == P or kind == CP else angles[row, 0] / 2)  # noqa: SIM109
     cos, sin = turn.real, turn.imag
     size = 2 if kind < CX else 4
@@ -105,7 +106,7 @@ def _mix_rows(product: Matrix, size: int, pin: int, a: complex, b: complex, c: c
 
 @lean_helper
 def apply_gate(
-    product: Matrix, size: int, kind: np.uint8, angles: NDArray[np.float64], row: int, pins: int, work: Matrix
+    product: Matrix, size: int, kind: Kind, angles: NDArray[np.float64], row: int, pins: int, work: Matrix
 ) -> None:
     """Follow `product` with a gate whose angles are in `row`. `pins` has two bits for each of its qubits."""
     first, second = 1 << (pins & 3), 1 << (pins >> 2 & 3)

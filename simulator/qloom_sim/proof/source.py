@@ -1,6 +1,6 @@
 """Cuts the source into the blocks that the schedule claims, and checks that it can be cut so."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +55,7 @@ def cut_source(circuit: Circuit, claims: Claims) -> Source:
     return Source(side, _frames(claims, block_kind), bits, trace.pin_wires, block_kind, trace.wire_on)
 
 
-def _for_kernels(array: NDArray) -> NDArray:
+def _for_kernels(array: Any) -> NDArray:
     """Numba would compile the kernels again for an array that is read-only or strided."""
     return np.require(array, requirements=("C", "W", "A"))
 

@@ -54,23 +54,23 @@ def _multiply_gap(
     gap: Matrix, side: Side, blocks: _Blocks, wire: int, at: int, is_source: bool, work: Matrix
 ) -> int:
     """Multiply the gap that starts at event `at`. Returns the event that ends it."""
-    frames, events, size, pin_zero = blocks.frames, side.events.items, np.int64(2), np.int64(0)
-    set_identity(gap, size)
+    frames, events = blocks.frames, side.events.items
+    set_identity(gap, 2)
     if at > side.events.start[wire]:
         block, pin = events[at - 1] // 3, events[at - 1] % 3
         if is_source or not frames.framed[block, pin]:
-            undo_frame(gap, size, pin_zero, frames.table, np.int64(frames.exit[block, pin]))
+            undo_frame(gap, 2, 0, frames.table, frames.exit[block, pin])
     while at < side.events.start[wire + 1]:
         if events[at] < 0:
             row = ~events[at]
-            apply_gate(gap, size, side.kind[row], side.angles, row, pin_zero, work)
+            apply_gate(gap, 2, side.kind[row], side.angles, row, 0, work)
         else:
             block, pin = events[at] // 3, events[at] % 3
             if is_source or not frames.framed[block, pin]:
-                apply_frame(gap, size, pin_zero, frames.table, np.int64(frames.entry[block, pin]))
+                apply_frame(gap, 2, 0, frames.table, frames.entry[block, pin])
             if blocks.performed[block]:
                 break
-            undo_frame(gap, size, pin_zero, frames.table, np.int64(frames.exit[block, pin]))
+            undo_frame(gap, 2, 0, frames.table, frames.exit[block, pin])
         at += 1
     return at
 
@@ -114,8 +114,8 @@ def walk_wires(
         phase, unmatched = complex(1.0, 0.0), 0
         while True:
             begin = left
-            left = _multiply_gap(wanted, source, blocks, wire, left, np.bool_(True), work)
-            right = _multiply_gap(found, scheduled, blocks, wire, right, np.bool_(False), work)
+            left = _multiply_gap(wanted, source, blocks, wire, left, True, work)
+            right = _multiply_gap(found, scheduled, blocks, wire, right, False, work)
             due = source.events.items[left] if left < source.events.start[wire + 1] else NONE
             ran = scheduled.events.items[right] if right < scheduled.events.start[wire + 1] else NONE
             rigid = _is_rigid(blocks, due) or _is_rigid(blocks, ran)
