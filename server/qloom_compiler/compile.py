@@ -1,17 +1,13 @@
 """The compiler from end to end: circuit + network -> schedule."""
 
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
-from qloom_compiler.best.search import plan_best
+from qloom_compiler.best.search import Progress, plan_best
 from qloom_compiler.emit import emit_schedule
-from qloom_compiler.fabric import Fabric, build_fabric, no_route_error
+from qloom_compiler.fabric import build_fabric, no_route_error
 from qloom_compiler.native import check_gate_sets, lower_schedule
 from qloom_compiler.paper import plan_packets
 from qloom_model.circuit import Circuit, Row, operations_from_rows
-from qloom_model.errors import NetworkError
 from qloom_model.gates import Op
 from qloom_model.network import Network
 from qloom_model.options import STRATEGIES, Options
@@ -19,10 +15,6 @@ from qloom_model.schedule import Schedule
 from qloom_model.tolerance import drop_small_rotations
 from qloom_model.topology import NetworkShape, build_network
 from qloom_model.validate import validate_options, validate_pins
-
-Progress = Callable[
-    [float, int], None
-]  # The fraction of the search that is done, and the fewest pairs so far.
 
 
 def compile_circuit(
@@ -37,8 +29,9 @@ def compile_circuit(
     validate_options(options)
     validate_pins(options, circuit.num_qubits, network)
     check_gate_sets(network)
-    fabric = build_fabric(network, circuit.num_qubits, options.objective)
-    _check_pins_fit(options, fabric)
+    fabric = build_fabric(
+        network, circuit.num_qubits, options.objective, [qpu for _, qpu in options.initial_layout]
+    )
     circuit, error_bound = drop_small_rotations(circuit, options.tolerance)
     if options.strategy == "best":
         plan = plan_best(circuit, fabric, options, threads, progress or (lambda fraction, pairs: None))
@@ -53,14 +46,6 @@ def compile_circuit(
     return lower_schedule(schedule, options.seed)
 
 
-def _check_pins_fit(options: Options, fabric: Fabric) -> None:
-    for qpu, count in Counter(qpu for _, qpu in options.initial_layout).items():
-        if count > fabric.data[qpu]:
-            raise NetworkError(
-                f"The initial layout puts {count} qubits on QPU {qpu}, which can take {fabric.data[qpu]}."
-            )
-
-
 def warm_up(strategy: str | None = None) -> None:
     """Load the kernels that a strategy needs (by default, all), compiling them if they are not cached."""
     rows = [Row(Op.CX, (control, target)) for control in range(4) for target in range(4) if control != target]
@@ -68,10 +53,3 @@ def warm_up(strategy: str | None = None) -> None:
     network = build_network(NetworkShape(qpus=3, topology="line"), circuit.num_qubits)
     for name in [strategy] if strategy else STRATEGIES:
         compile_circuit(circuit, network, Options(strategy=name, effort="fast"))
-
-
-def kernels_are_cached() -> bool:
-    from qloom_compiler.best.beam import advance_beam
-
-    folder = advance_beam.stats.cache_path  # type: ignore[attr-defined]
-    return folder is not None and any(Path(folder).glob("beam.advance_beam-*.nbc"))

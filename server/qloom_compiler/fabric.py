@@ -1,6 +1,7 @@
 """The network as the planners see it: how much each QPU holds, and what a copy costs between any two."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,17 +33,23 @@ class Fabric(NamedTuple):
         return bool((self.distance[np.ix_(used, used)] <= 1).all())
 
 
-def build_fabric(network: Network, circuit_qubits: int, objective: str = "pairs") -> Fabric:
+def build_fabric(
+    network: Network, circuit_qubits: int, objective: str = "pairs", pins: Sequence[int] = ()
+) -> Fabric:
+    """`pins` has the QPU of each pinned qubit."""
     data = np.array([qpu.data_qubits for qpu in network.qpus], np.int32)
     comm = np.array([qpu.comm_qubits for qpu in network.qpus], np.int32)
     _check_fit(data, circuit_qubits)
     costs, slots = _link_costs(network, comm, objective), data + comm
-    data = _usable_data(data, costs, circuit_qubits)
+    pinned = np.bincount(np.array(pins, int), minlength=len(data))
+    data = _usable_data(data, costs, circuit_qubits, pinned)
 
     # A relay short of communication qubits lends data qubits, if the circuit can spare them.
     can_lend = (comm > 0) & (slots >= RELAY_QUBITS)
     wanted = _relays(data, _routes(costs, can_lend)[1])
-    lending = np.where(wanted, np.minimum(data, slots - RELAY_QUBITS), data).astype(np.int32)
+    lending = np.where(
+        wanted & (pinned <= slots - RELAY_QUBITS), np.minimum(data, slots - RELAY_QUBITS), data
+    ).astype(np.int32)
     if lending.sum() >= circuit_qubits:
         data = lending
     distance, next_hop = _routes(costs, can_lend & (slots - data >= RELAY_QUBITS))
@@ -128,8 +135,10 @@ def _relays(data: NDArray[np.int32], next_hop: NDArray[np.int32]) -> NDArray[np.
     return relays
 
 
-def _usable_data(data: NDArray[np.int32], costs: NDArray[np.float64], qubits: int) -> NDArray[np.int32]:
-    """On a disconnected network, keep to the largest part if the circuit fits it."""
+def _usable_data(
+    data: NDArray[np.int32], costs: NDArray[np.float64], qubits: int, pinned: NDArray
+) -> NDArray[np.int32]:
+    """On a disconnected network, keep to the largest part that has all the pins, if the circuit fits it."""
     connected = _routes(costs, np.ones(len(data), np.bool_))[1] != NONE
-    largest = connected[np.argmax(connected @ data)]
-    return np.where(largest, data, 0).astype(np.int32) if data[largest].sum() >= qubits else data
+    sizes = (connected @ data) * (connected @ pinned == pinned.sum())
+    return (data * connected[np.argmax(sizes)]).astype(np.int32) if sizes.max() >= max(qubits, 1) else data

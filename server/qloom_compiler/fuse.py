@@ -263,7 +263,7 @@ def _try_window(gates: Gates, fusion: Fusion, first: int, third: int) -> bool:
         if conserves_every_pin(fusion.product):
             # Taking the end of one controlled phase and the start of the next would spoil both.
             steals = fusion.closes_pair[first] and last[2] != row
-            if steals or _lines_up(gates, fusion, first):
+            if steals or not _needs_window(gates, fusion, index + 1):
                 return False
             _claim(gates, fusion, index + 1, leader)
             return True
@@ -271,12 +271,20 @@ def _try_window(gates: Gates, fusion: Fusion, first: int, third: int) -> bool:
 
 
 @lean_helper
-def _lines_up(gates: Gates, fusion: Fusion, first: int) -> bool:
-    """Whether the window's first gate already has its axes, so that fusing would only lose freedom."""
+def _needs_window(gates: Gates, fusion: Fusion, count: int) -> bool:
+    """Whether the first gate lacks the window's axis on a qubit that the third qubit's gates touch.
+
+    Otherwise the window is made of smaller blocks that commute, and fusing would only lose freedom.
+    """
     product, alone = fusion.product, fusion.spare
     start_product(alone, product.qubits[0], product.qubits[1], product.qubits[2])
-    extend_product(alone, gates, first)
+    extend_product(alone, gates, fusion.window[0])
     for pin in range(3):
         if fit_frame(alone, 1 << pin, own_frames(product, 1 << pin)[0])[1] > allowed_leak(product):
-            return False
-    return True
+            for index in range(count):
+                touched = 0
+                for qubit in gates.table.qubits[fusion.window[index]]:
+                    touched |= 1 << pin_of(product, qubit) if qubit != NONE else 0
+                if touched & 4 and touched & 1 << pin:
+                    return True
+    return False

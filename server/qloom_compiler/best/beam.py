@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_compiler.best.copies import wake
-from qloom_compiler.best.moves import UNKNOWN, finish, make_move
+from qloom_compiler.best.moves import finish, make_move
 from qloom_compiler.best.outlook import FAR, refresh_outlook, score
 from qloom_compiler.best.running import is_ready, meeting_qpu, roomiest_qpu, run_free_tasks, wires_of
 from qloom_compiler.best.state import (
@@ -27,6 +27,7 @@ from qloom_compiler.best.state import (
     WORK,
     Machine,
     begin_trial,
+    forget_choices,
     holder,
     holder_count,
     holder_index,
@@ -54,7 +55,6 @@ class Beam(NamedTuple):
     status: NDArray[np.int64]
     scratch: NDArray[np.int64]  # [3, width]
     tried: NDArray[np.int64]  # [n, k] the visit in which each copy was last tried
-    exiles: NDArray[np.int64]  # [k, 2]
     decay: NDArray[np.int32]  # a task's weight by its distance from the window's start
     guide: NDArray[np.int32]  # [T] if not empty, the only QPU to try for each task
 
@@ -70,7 +70,6 @@ def new_beam(m: Machine, width: int, decay: NDArray, guide: NDArray, bound: int)
         status=status,
         scratch=np.zeros((3, width), np.int64),
         tried=np.zeros((len(m.goal), len(m.qpus)), np.int64),
-        exiles=np.zeros((len(m.qpus), 2), np.int64),
         decay=decay.astype(np.int32),
         guide=guide,
     )
@@ -111,6 +110,7 @@ def _take_steps(m: Machine, beam: Beam, history: NDArray[np.int32], script: NDAr
 @lean_helper
 def _visit(m: Machine, beam: Beam, member: int) -> None:
     m.cells = beam.pool[beam.members[0, member]]  # type: ignore[misc]
+    forget_choices(m)
 
 
 @lean_helper
@@ -146,17 +146,10 @@ def _move_window(m: Machine, beam: Beam, start: int) -> None:
 
 
 @lean_helper
-def _forget_exiles(beam: Beam) -> None:
-    for qpu in range(len(beam.exiles)):
-        beam.exiles[qpu, 0] = UNKNOWN
-
-
-@lean_helper
 def _expand(m: Machine, beam: Beam, member: int) -> None:
     """Offer moves for the first few ready tasks."""
     _visit(m, beam, member)
     beam.status[VISIT] += 1
-    _forget_exiles(beam)
     first, found = m.cells[LOW], 0
     for task in range(first, max(m.registers[WINDOW_END], first + 1)):
         m.registers[WORK] += 1
@@ -209,7 +202,7 @@ def _offer_ways(m: Machine, beam: Beam, member: int, task: int, qpu: int) -> Non
 @lean_helper
 def _offer(m: Machine, beam: Beam, member: int, task: int, qpu: int, moving: int) -> bool:
     begin_trial(m)
-    possible = make_move(m, task, qpu, moving, beam.exiles)
+    possible = make_move(m, task, qpu, moving)
     candidate = member, task, qpu, moving, score(m), m.cells[SIGNATURE], m.cells[LINEAGE]
     cost = m.cells[COST]
     undo_trial(m)
@@ -281,9 +274,8 @@ def _breed(m: Machine, beam: Beam, history: NDArray[np.int32]) -> None:
         history[child, WINDOW] = m.registers[WINDOW_START]
     for child in range(count):
         beam.members[0, child], beam.members[1, child] = child_rows[child], child
-        _forget_exiles(beam)
         _visit(m, beam, child)
-        make_move(m, rows[child, MOVE_TASK], rows[child, MOVE_QPU], rows[child, MOVING], beam.exiles)
+        make_move(m, rows[child, MOVE_TASK], rows[child, MOVE_QPU], rows[child, MOVING])
 
 
 @lean_helper

@@ -7,11 +7,16 @@ from qloom_compiler.best.state import (
     DATA,
     HOME_LIMIT,
     MAY_MOVE,
+    MOVES,
     OUTLOOK,
     PAIRS,
     SHARED,
     SLOTS,
     STACKED,
+    UNKNOWN,
+    VICTIM,
+    VICTIM_FOR,
+    WORK,
     Machine,
     add_holder,
     holder,
@@ -33,6 +38,7 @@ from qloom_model.circuit import NONE
 from qloom_model.kernels import lean_helper
 
 Wires = tuple[int, int, int]
+NO_WIRES: Wires = (NONE, NONE, NONE)
 
 
 @lean_helper
@@ -85,8 +91,6 @@ def _heir(m: Machine, wire: int) -> int:
 def _eviction_loss(m: Machine, wire: int, index: int) -> int:
     """What the outlook would lose without one holder. The state is edited in place and put back."""
     heir = index if index else _heir(m, wire)
-    if heir == NONE:
-        return FAR
     extent = SEGMENT_END if index else LIFE_END
     leaving, staying = holder(m, wire, index), holder(m, wire, 0 if index else heir)
     before = wire_outlook(m, wire, extent)
@@ -97,24 +101,48 @@ def _eviction_loss(m: Machine, wire: int, index: int) -> int:
 
 
 @lean_helper
+def _can_evict(m: Machine, wire: int, qpu: int, kept: Wires) -> bool:
+    if wire < 0 or wire == kept[0] or wire == kept[1] or wire == kept[2]:
+        return False
+    index = holder_index(m, wire, qpu)
+    return index > 0 or (index == 0 and _heir(m, wire) != NONE)
+
+
+@lean_helper
+def _least_useful(m: Machine, qpu: int, kept: Wires) -> int:
+    victim, least = NONE, FAR
+    for position in range(m.cells[SHARED]):
+        wire = shared_wire(m, position)
+        if _can_evict(m, wire, qpu, kept):
+            loss = _eviction_loss(m, wire, holder_index(m, wire, qpu))
+            if loss < least:
+                victim, least = wire, loss
+    m.registers[WORK] += m.cells[SHARED] // 2
+    return victim
+
+
+@lean_helper
+def foresee_eviction(m: Machine, qpu: int) -> None:
+    """Choose the QPU's victim for the move that is about to start."""
+    if qpu != NONE and is_full(m, qpu):
+        if m.memo[qpu, VICTIM] == UNKNOWN:
+            m.memo[qpu, VICTIM] = _least_useful(m, qpu, NO_WIRES)
+        m.memo[qpu, VICTIM_FOR] = m.registers[MOVES]
+
+
+@lean_helper
 def free_a_qubit(m: Machine, qpu: int, kept: Wires) -> bool:
     """Make sure that the QPU has a spare qubit, evicting the least useful holder that is not `kept`."""
     if not is_full(m, qpu):
         return True
-    victim, victim_index, least = NONE, NONE, FAR
-    for position in range(m.cells[SHARED]):
-        wire = shared_wire(m, position)
-        index = holder_index(m, wire, qpu)
-        if index != NONE and wire != kept[0] and wire != kept[1] and wire != kept[2]:
-            loss = _eviction_loss(m, wire, index)
-            if loss < least:
-                victim, victim_index, least = wire, index, loss
+    victim = m.memo[qpu, VICTIM]
+    if m.memo[qpu, VICTIM_FOR] != m.registers[MOVES] or not _can_evict(m, victim, qpu, kept):
+        victim = _least_useful(m, qpu, kept)
     if victim == NONE:
         return False
-    if victim_index == 0:
-        victim_index = _heir(m, victim)
-        move_home(m, victim, victim_index)
-    evict(m, victim, victim_index)
+    if home(m, victim) == qpu:
+        move_home(m, victim, _heir(m, victim))
+    evict(m, victim, holder_index(m, victim, qpu))
     return True
 
 

@@ -14,12 +14,17 @@ from qloom_model.circuit import NONE
 from qloom_model.kernels import kernel
 
 
-def find_fares(graph: TaskGraph, lifetime: float, sharing: float) -> NDArray[np.float64]:
-    """[T, 3], 0 for an absent wire. A copy lasts about `lifetime` tasks; m sharers pay m^-sharing each."""
+def find_fares(graph: TaskGraph, lifetime: float, sharing: float, repeats: float) -> NDArray[np.float64]:
+    """[T, 3], 0 for an absent wire. A copy lasts about `lifetime` tasks; m sharers pay m^-sharing each.
+
+    A task on the very wires of the one before pays `repeats` times as much: one move serves both.
+    """
     sharers = np.zeros(graph.segments.shape)
     scratch = np.zeros((int(graph.segments.max(initial=0)) + 1, 2, 2))
     _count_sharers(graph.tasks, graph.segments, 1 / lifetime, scratch, sharers)
-    return np.power(sharers, -sharing, out=sharers, where=sharers > 0)
+    runs = np.zeros(len(sharers))
+    _count_runs(graph.tasks, np.full(len(graph.lane_start), NONE), runs)
+    return np.power(sharers, -sharing, out=sharers, where=sharers > 0) * (repeats**runs)[:, None]
 
 
 @kernel
@@ -41,3 +46,14 @@ def _count_sharers(
                     count = last[segment, backwards, 1] * math.exp(-rate * gap) + 1
                     last[segment, backwards, 0], last[segment, backwards, 1] = step, count
                     sharers[task, pin] += count - backwards
+
+
+@kernel
+def _count_runs(tasks: NDArray[np.int32], last: NDArray[np.int64], runs: NDArray[np.float64]) -> None:
+    """For each task on two wires, how many on the same two come directly before it."""
+    for task in range(len(tasks)):
+        before = last[tasks[task, 0]]
+        if tasks[task, WIDTH] == 2 and before != NONE and before == last[tasks[task, 1]]:
+            runs[task] = runs[before] + 1 if tasks[before, WIDTH] == 2 else 0
+        for pin in range(tasks[task, WIDTH]):
+            last[tasks[task, pin]] = task

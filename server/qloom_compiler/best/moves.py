@@ -4,23 +4,33 @@ Each wire that travels either leaves its home where it is (TeleGate) or takes it
 Every move finishes a task, so every search ends.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
-from qloom_compiler.best.copies import Wires, adopt, bring_copy, crowding_change, evict, send_home
+from qloom_compiler.best.copies import (
+    NO_WIRES,
+    Wires,
+    adopt,
+    bring_copy,
+    crowding_change,
+    evict,
+    foresee_eviction,
+    send_home,
+)
 from qloom_compiler.best.outlook import FAR, wire_outlook
 from qloom_compiler.best.running import run_free_tasks, run_task, wires_of
 from qloom_compiler.best.state import (
     CROWDING,
     DATA,
+    EXILE,
     GATES_DONE,
     HOME_LIMIT,
     HOP,
     LOW,
     MAY_MOVE,
+    MOVES,
     PAIR,
+    REFUGE,
     SLOTS,
     STACKED,
+    UNKNOWN,
     WIRES,
     WORK,
     Machine,
@@ -36,8 +46,6 @@ from qloom_model.circuit import NONE
 from qloom_model.kernels import lean_helper
 
 MOST_EXILES = 64  # Wires weighed when one must leave a QPU.
-UNKNOWN = -2
-NO_WIRES: Wires = (NONE, NONE, NONE)
 
 
 @lean_helper
@@ -91,8 +99,8 @@ def _choose_exile(m: Machine, qpu: int, kept: Wires, limit: int) -> tuple[int, i
 
 
 @lean_helper
-def _make_room(m: Machine, qpu: int, wires: Wires, moving: int, exiles: NDArray[np.int64]) -> bool:
-    """Send other wires away until the task's wires fit. `exiles` remembers the first choice per QPU."""
+def _make_room(m: Machine, qpu: int, wires: Wires, moving: int) -> bool:
+    """Send other wires away until the task's wires fit."""
     guests = settlers = 0
     for pin in range(3):
         if wires[pin] != NONE and home(m, wires[pin]) != qpu:
@@ -102,9 +110,9 @@ def _make_room(m: Machine, qpu: int, wires: Wires, moving: int, exiles: NDArray[
     for turn in range(homes_at(m, qpu) - room):
         if not m.registers[MAY_MOVE]:
             return False
-        if exiles[qpu, 0] == UNKNOWN:
-            exiles[qpu, 0], exiles[qpu, 1] = _choose_exile(m, qpu, NO_WIRES, HOME_LIMIT)
-        wire, target = exiles[qpu, 0], exiles[qpu, 1]
+        if m.memo[qpu, EXILE] == UNKNOWN:
+            m.memo[qpu, EXILE], m.memo[qpu, REFUGE] = _choose_exile(m, qpu, NO_WIRES, HOME_LIMIT)
+        wire, target = m.memo[qpu, EXILE], m.memo[qpu, REFUGE]
         if turn or wire == wires[0] or wire == wires[1] or wire == wires[2]:
             wire, target = _choose_exile(m, qpu, wires, HOME_LIMIT)
         if not _teleport(m, wire, target):
@@ -113,10 +121,15 @@ def _make_room(m: Machine, qpu: int, wires: Wires, moving: int, exiles: NDArray[
 
 
 @lean_helper
-def make_move(m: Machine, task: int, qpu: int, moving: int, exiles: NDArray[np.int64]) -> bool:
+def make_move(m: Machine, task: int, qpu: int, moving: int) -> bool:
     """Bit i of `moving` says that the task's wire i makes `qpu` its home. False if it cannot be done."""
     wires = wires_of(m, task)
-    if not _make_room(m, qpu, wires, moving, exiles):
+    m.registers[MOVES] += 1
+    foresee_eviction(m, qpu)
+    for wire in wires:
+        if wire != NONE:
+            foresee_eviction(m, home(m, wire))
+    if not _make_room(m, qpu, wires, moving):
         return False
     for pin in range(3):
         wire = wires[pin]

@@ -35,6 +35,7 @@ class Tuning:
     crowding: float = 0.1  # Pairs that a wire in transit is expected to cost.
     lifetime: float = 100.0  # Tasks for which a copy is expected to survive.
     sharing: float = 0.5  # m tasks that share a copy each pay m to the minus this.
+    repeats: float = 0.3  # The share of a fare that is paid again by the next task on the same wires.
     alike: int = 1  # States in the beam that may have the same homes.
     breadth: int = 32  # Ready tasks for which moves are tried.
 
@@ -104,7 +105,7 @@ def replay(outcome: Outcome) -> NDArray[np.int32]:
 
 def _prepare(attempt: Attempt, width: int) -> tuple[state.Machine, beams.Beam]:
     tuning, graph = attempt.tuning, attempt.graph
-    fares = find_fares(graph, tuning.lifetime, tuning.sharing)
+    fares = find_fares(graph, tuning.lifetime, tuning.sharing, tuning.repeats)
     machine = state.new_machine(graph, attempt.fabric, attempt.homes, attempt.goal, fares)
     machine.registers[state.MAY_MOVE : state.MOST_ALIKE + 1] = (
         tuning.may_move,

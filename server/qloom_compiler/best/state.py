@@ -29,6 +29,11 @@ HEADER = 10
 # Columns of Machine.qpus.
 DATA, SLOTS, HOME_LIMIT = range(3)
 
+# Columns of Machine.memo: choices that hold for every move from one state. VICTIM is used only in the
+# move whose number is in VICTIM_FOR, so that a move does the same whichever were tried before it.
+EXILE, REFUGE, VICTIM, VICTIM_FOR = range(4)
+UNKNOWN = -2
+
 # Machine.registers: sizes and offsets, then settings, then counters.
 (
     WIRES,
@@ -48,8 +53,9 @@ DATA, SLOTS, HOME_LIMIT = range(3)
     LOGGED,
     STACKED,
     RECORDED,
+    MOVES,
     WORK,
-) = range(18)
+) = range(19)
 OFF = -1  # LOGGED or RECORDED when nothing is.
 
 TRIAL_LOG = 1 << 18
@@ -69,6 +75,7 @@ class Machine(NamedTuple):
     goal: NDArray[np.int32]  # [n] the QPU on which each wire must end, or NONE
     weights: NDArray[np.int32]  # [T + 1] of the tasks in the window; the last is the goal's
     fares: NDArray[np.uint8]  # [T, 3]
+    memo: NDArray[np.int64]  # [k, 4]
     log: NDArray[np.int64]
     stack: NDArray[np.int32]  # lanes to look at
     events: NDArray[np.int32]
@@ -106,6 +113,7 @@ def new_machine(
         goal=goal,
         weights=np.zeros(len(graph.tasks) + 1, np.int32),
         fares=np.ceil(fares * FULL_FARE).astype(np.uint8),
+        memo=np.full((count, 4), UNKNOWN, np.int64),
         log=np.empty(2 * (TRIAL_LOG + 64 * count + 1024), np.int64),
         stack=np.empty(len(graph.entries) + lanes + 4 * count + 64, np.int32),
         events=np.empty((0, 4), np.int32),
@@ -136,6 +144,12 @@ def undo_trial(m: Machine) -> None:
         m.cells[index] = m.log[index]
     m.registers[WORK] += m.registers[LOGGED] // 2
     m.registers[LOGGED], m.registers[STACKED] = OFF, 0
+
+
+@lean_helper
+def forget_choices(m: Machine) -> None:
+    for qpu in range(len(m.memo)):
+        m.memo[qpu, EXILE] = m.memo[qpu, VICTIM] = UNKNOWN
 
 
 @lean_helper

@@ -12,11 +12,12 @@ class Taste:
     """The fields of `Tuning`, with three of them scaled to the circuit."""
 
     may_move: bool = True
-    horizon: float = 2.0  # Tasks per wire.
+    horizon: float = 3.5  # Tasks per wire.
     caution: float = 0.5
-    gate_worth: float = 1.0  # Times the pairs per task of the best plan so far.
+    gate_worth: float = 0.6  # Times the pairs per task of the best plan so far.
     lifetime: float = 4.0  # Pairs.
     sharing: float = 1.0
+    repeats: float = 0.3
     trust: int = 6
     crowding: float = 0.4
     breadth: int = 8
@@ -31,6 +32,7 @@ class Taste:
             gate_worth=self.gate_worth * rate,
             lifetime=self.lifetime * max(room - 1, 0.5) / rate,
             sharing=self.sharing,
+            repeats=self.repeats if self.may_move else 1.0,
             trust=self.trust,
             crowding=self.crowding,
             breadth=self.breadth,
@@ -47,6 +49,7 @@ _RANGES = {
     "gate_worth": (0.1, 3.0),
     "lifetime": (0.5, 64.0),
     "sharing": (0.3, 1.0),
+    "repeats": (0.05, 1.0),
     "crowding": (0.05, 1.0),
 }
 

@@ -112,7 +112,7 @@ def try_gate_cut(
 ) -> Report:
     """Start from homes that suit the first `reach` tasks per wire."""
     tuning = taste.tuning(len(setting.pinned), setting.rate(view), setting.room)
-    fares = find_fares(view.forward, tuning.lifetime, tuning.sharing)
+    fares = find_fares(view.forward, tuning.lifetime, tuning.sharing, tuning.repeats)
     # A floor under the weights keeps wires that are idle at first near their later partners.
     fares *= np.exp(-np.arange(len(fares)) / (reach * len(setting.pinned)))[:, None] + 1e-4
     homes = cut_gates(view.forward, setting.fabric, setting.pinned, fares, seed)
