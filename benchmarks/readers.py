@@ -11,6 +11,7 @@ import resource
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -97,7 +98,8 @@ def random_gates(count: int) -> str:
 
     def lines(_: int) -> str:
         return "".join(
-            f"rz({rng.random():.8f}) q[{qubit}];\ncx q[{qubit}],q[{(qubit + rng.randrange(1, 1000)) % 1000}];\n"
+            f"rz({rng.random():.8f}) q[{qubit}];\n"
+            f"cx q[{qubit}],q[{(qubit + rng.randrange(1, 1000)) % 1000}];\n"
             for qubit in rng.choices(range(1000), k=500)
         )
 
@@ -154,9 +156,8 @@ def main() -> None:
     rows += [compare_versions(name, [(flat, looped)]) for name, flat, looped in pairs_of_texts()]
     print("\n" + markdown_table(["Circuit", "Operations", "OpenQASM 2, s", "OpenQASM 3, s", "Ratio"], rows))
     load = load_referee(shared).load
-    print(
-        f"\nQiskit reads the paper's circuits in {sum(cpu_seconds(lambda t=t: load(t))[1] for t in table):.2f} s."
-    )
+    qiskit_seconds = sum(cpu_seconds(partial(load, text))[1] for text in table)
+    print(f"\nQiskit reads the paper's circuits in {qiskit_seconds:.2f} s.")
 
 
 if __name__ == "__main__":

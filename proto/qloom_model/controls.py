@@ -149,7 +149,7 @@ def _phase(angle: Angle, qubits: Qubits) -> Iterator[Step]:
 
 
 def _rotation(op: Op, angle: Angle, controls: Qubits, target: int) -> Iterator[Step]:
-    """Four quarter turns of alternating sign, which add up only if both halves of `controls` flip the target."""
+    """Four quarters of alternating sign, which add up only if both halves of `controls` flip the target."""
     middle = (len(controls) + 1) // 2
     first, second = controls[:middle], controls[middle:]
     half = [

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import MCPhaseGate, UnitaryGate
+from qiskit.circuit.library import GlobalPhaseGate, MCPhaseGate, UnitaryGate
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator, Statevector, random_statevector, random_unitary
 from scipy.linalg import expm
@@ -18,7 +18,7 @@ from qloom_model.gates import Op
 from qloom_model.options import Options
 from qloom_model.topology import NetworkShape, build_network
 from qloom_sim.verify import verify
-from tests.reader.oracle import QISKIT_GATES, distance, matrix, read, rows
+from tests.reader.oracle import QISKIT_GATES, distance, listing, matrix, read, rows
 from tests.support import SHARED, load_referee, needs_shared, small_files
 
 SAMPLES = sorted(Path(__file__).with_name("dialects").glob("*.qasm"))
@@ -51,6 +51,8 @@ def test_quantinuums_gates_are_the_rotations_that_they_are_named_for():
 def test_qiskits_exports_of_random_circuits_keep_their_matrix(seed, dumps):
     source = random_circuit(4, 12, max_operands=4, seed=seed)
     source.append(UnitaryGate(random_unitary(4, seed=seed)), [2, 0])
+    if dumps is qasm3.dumps:  # It becomes a gate on no qubits.
+        source.append(GlobalPhaseGate(0.2), [])
     source.append(MCPhaseGate(0.3, 3, ctrl_state=5), [3, 1, 0, 2])
     assert distance(matrix(read(dumps(source))), Operator(source).data) < 1e-8
 
@@ -62,6 +64,35 @@ def test_qiskits_export_of_parameters_keeps_its_matrix():
     source.cu(a.sin(), b**2, (-a).exp(), b.log() + a.arctan(), 1, 0)
     bound = source.assign_parameters([0.3, 1.7])
     assert distance(matrix(read(qasm3.dumps(source)), [0.3, 1.7]), Operator(bound).data) < 1e-12
+
+
+def test_qiskits_export_without_includes_keeps_its_matrix():
+    source = QuantumCircuit(3)
+    source.ccx(0, 1, 2)  # Its CX is then `ctrl @ U(pi, 0, pi)`.
+    source.cu(0.1, 0.2, 0.3, 0.4, 2, 0)
+    assert distance(matrix(read(qasm3.dumps(source, includes=()))), Operator(source).data) < 1e-12
+
+
+def test_qiskits_export_of_initialize_resets_inside_a_gate():
+    source = QuantumCircuit(2)
+    source.initialize([0.6, 0, 0, 0.8])
+    circuit = read(qasm2.dumps(source))
+    assert listing(circuit).startswith("reset 0; reset 1; ")
+    assert np.abs(matrix(circuit)[:, 0]) == pytest.approx([0.6, 0, 0, 0.8])
+
+
+def test_qiskits_export_of_a_switch_on_aliased_registers():
+    qubits, bits = QuantumRegister(2, "a"), ClassicalRegister(2, "c")
+    source = QuantumCircuit(qubits, QuantumRegister(bits=[qubits[1]], name="b"), bits)
+    with source.switch(bits) as case:
+        with case(0, 3):
+            source.x(1)
+        with case(1):
+            source.y(0)
+        with case(case.DEFAULT):
+            source.z(1)
+    circuit = read(qasm3.dumps(source, allow_aliasing=True))
+    assert [listing(circuit, state) for state in range(4)] == ["x 1", "y 0", "z 1", "x 1"]
 
 
 @pytest.mark.parametrize("path", small_files(), ids=lambda path: path.stem)

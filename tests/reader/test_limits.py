@@ -26,7 +26,9 @@ HOSTILE = {
     "doubling gates": (doubling(40) + "g40(0) q[0];", OPERATIONS),
     "doubling empty gates": (doubling(40, first="") + "g40(0) q[0];", OPERATIONS),
     "doubling subroutines": (
-        "def f0(int n) { x q[0]; }" + "".join(f"def f{k + 1}(int n) {{ f{k}(n); f{k}(n + 1); }}" for k in range(40)) + "f40(0);",
+        "def f0(int n) { x q[0]; }"
+        + "".join(f"def f{k + 1}(int n) {{ f{k}(n); f{k}(n + 1); }}" for k in range(40))
+        + "f40(0);",
         OPERATIONS,
     ),
     "many large calls": (doubling(20) + "g20(0) q[0];" * 5, OPERATIONS),
@@ -51,7 +53,7 @@ HOSTILE = {
     "widths": ("rz(" + "int[" * 100_000, NESTING),
     "modifiers": ("inv @ " * 100_000 + "x q[0];", NESTING),
     "chain of gates": (doubling(1000, call="g{0}(t) a;"), NESTING),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", HOSTILE)
@@ -90,6 +92,13 @@ def test_doubling_includes_are_refused():
     }
     with pytest.raises(LimitError, match="max_operations"):
         read_qasm('include "0"; qubit q;', Limits(max_operations=1000), includes)
+
+
+def test_wide_conditions_count_as_work():
+    with pytest.raises(LimitError, match="max_operations"):
+        read_qasm(
+            "qubit q; bit[100000] c; for int i in [0:90000] if (c[i:] == 1) { }", Limits(max_operations=1)
+        )
 
 
 def test_a_sum_of_300000_terms_is_read():

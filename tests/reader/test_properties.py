@@ -72,6 +72,9 @@ TESTS = st.recursive(
             ('a == "011"', lambda state: state & 7 == 3),
             ("a[{0, 0, 1}] == 3", lambda state: state & 3 == 1),
             ("int[3](a) == -1", lambda state: state & 7 == 7),
+            ("(a & 5) == 4", lambda state: state & 5 == 4),
+            ("(5 & a) != 2", lambda state: True),
+            ("bool(b & 14)", lambda state: state & 48 != 0),
             ("true", lambda state: True),
         ]
     ),

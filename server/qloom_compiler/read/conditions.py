@@ -39,6 +39,14 @@ class Bits(Measured):
 
 
 @dataclass(frozen=True)
+class Masked(Measured):
+    """`bits & mask`, which can be compared for equality."""
+
+    bits: Bits
+    mask: int
+
+
+@dataclass(frozen=True)
 class Test(Measured):
     """Whatever was measured, exactly one condition of `yes` and `no` holds."""
 
@@ -47,6 +55,11 @@ class Test(Measured):
 
     def __post_init__(self) -> None:
         _check_cases(max(len(self.yes), len(self.no)))
+
+    @property
+    def steps(self) -> int:
+        """About the work that it took to make."""
+        return sum(1 + len(clause.bits) // 8 for case in self.yes + self.no for clause in case)
 
 
 def _check_cases(count: int) -> None:
@@ -125,6 +138,15 @@ def equals(bits: Bits, value: int) -> Test:
     clause = Clause(_shared_tuple(bits.indices), value)
     opposite = Clause(clause.bits, 1 - value) if width == 1 else Clause(clause.bits, value, negated=True)
     return Test(((clause,),), ((opposite,),))
+
+
+def masked_equals(masked: Masked, value: int) -> Test:
+    indices = masked.bits.indices
+    kept = [at for at in range(min(len(indices), masked.mask.bit_length())) if masked.mask >> at & 1]
+    if value & ~masked.mask or value >> len(indices):
+        return NEVER
+    packed = sum((value >> at & 1) << position for position, at in enumerate(kept))
+    return equals(Bits(tuple(indices[at] for at in kept)), packed)
 
 
 def below(bits: Bits, bound: int) -> Test:

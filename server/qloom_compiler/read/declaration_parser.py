@@ -99,7 +99,8 @@ class DeclarationParser(ExpressionParser):
         tokens = self.tokens
         is_constant = tokens.accept("const")
         if tokens.text in ("duration", "stretch"):
-            return self.timing()
+            self.timing()
+            return None
         if self.scope.in_gate and not is_constant:
             raise tokens.place.error("a gate's body cannot declare variables. Use the expression itself.")
         declared = self.type()
@@ -148,7 +149,10 @@ class DeclarationParser(ExpressionParser):
         tokens.take()
         place, name = tokens.place, tokens.name("an alias's name")
         tokens.expect("=")
+        start = tokens.start
+        tokens.accept("{")
         found = self.scope.find(tokens.text, tokens.place)
+        tokens.seek(start)
         kind = "bit" if found and found.kind == "bit" else "qubit"
         term = self.joined_operands(kind)
         tokens.expect(";")

@@ -23,7 +23,7 @@ STEPS_PER_OPERATION = 64
 STEPS_PER_TURN = 24
 STEPS_PER_STATEMENT = 6
 _LEAST_STEPS_ALLOWED = 10**7  # A low limit on operations is no reason to refuse a little arithmetic.
-_STEPS_PER_NEW_BIT = 8  # Of a condition, which must be stored.
+_STEPS_PER_NEW_BIT = 32  # Of a condition, which must be stored.
 _MAX_REMEMBERED = 100_000
 _MAX_COUNTED_TURNS = 200_000
 

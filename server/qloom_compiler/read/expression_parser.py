@@ -196,11 +196,14 @@ class ExpressionParser:
         return self._indexed(name, found.term)
 
     def joined_operands(self, kind: str) -> Term:
-        """Operands between `++`, as an alias may have."""
+        """What an alias may stand for: operands between `++`, or, as Qiskit writes it, {a, b}."""
+        braced = self.tokens.accept("{")
         parts = [self.operand(kind)]
-        while self.tokens.accept("++"):
+        while self.tokens.accept("," if braced else "++"):
             parts.append(self.operand(kind))
-        return parts[0] if len(parts) == 1 else applied(_join, gathered(parts))
+        if braced:
+            self.tokens.expect("}")
+        return parts[0] if len(parts) == 1 and not braced else applied(_join, gathered(parts))
 
     def _indexed(self, name: str, term: Term) -> Term:
         tokens, scope = self.tokens, self.scope
@@ -254,9 +257,12 @@ def _chained(symbols: list[str], parts: list[Term], real: bool) -> Term:
     def evaluate() -> Value:
         value = first()
         for operator, operand in rest:
-            if decides is not None and isinstance(value, int) and bool(value) == decides:
+            if decides is None or not isinstance(value, int):
+                value = operator(value, operand())
+            elif bool(value) == decides:
                 return decides
-            value = operator(value, operand())
+            else:
+                value = values.truth(operand())
         return value
 
     return derived(evaluate, parts)
@@ -317,6 +323,6 @@ def _join(parts: Sequence[Operand]) -> Sequence[int]:
     joined: dict[int, None] = {}
     for wire in chain.from_iterable(map(members, parts)):
         if wire in joined:
-            raise InputError("`++` joins registers that overlap. Each qubit or bit may appear once.")
+            raise InputError("this alias joins registers that overlap. Each qubit or bit may appear once.")
         joined[wire] = None
     return tuple(joined)

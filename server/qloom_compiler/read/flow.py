@@ -131,20 +131,26 @@ class Branch(Compound):
         self.shape |= test.reads
 
     def least(self, counter: Counter, controls: int) -> Size:
-        test: Test | None = counter.value_of(self.test)
-        cases = (len(test.yes), len(test.no)) if test else (1, 1)
-        sizes = [
-            [count * amount for amount in block.least(counter, controls)] if count else [0, 0]
-            for count, block in zip(cases, (self.then, self.otherwise), strict=True)
-        ]
-        operations, steps = map(sum if test else min, zip(*sizes, strict=True))  # type: ignore[arg-type]
-        return Size(operations, steps + self.steps)
+        value = counter.value_of(self.test)
+        if value is None:
+            then, otherwise = self.then.least(counter, controls), self.otherwise.least(counter, controls)
+            return Size(
+                min(then.operations, otherwise.operations), self.steps + min(then.steps, otherwise.steps)
+            )
+        test = as_test(value)
+        counter.turns_left -= test.steps // STEPS_PER_TURN
+        operations, steps = 0, self.steps
+        for cases, block in ((test.yes, self.then), (test.no, self.otherwise)):
+            size = block.least(counter, controls) if cases else Size(0, 0)
+            operations, steps = operations + len(cases) * size.operations, steps + len(cases) * size.steps
+        return Size(operations, steps)
 
     def run(self, out: Expansion) -> None:
-        test = as_test(self.test.evaluate())
-        if not (test.yes and test.no):
-            (self.then if test.yes else self.otherwise).run(out)
+        test = self.test.evaluate()
+        if not isinstance(test, Test):
+            (self.then if test else self.otherwise).run(out)
             return
+        out.spend(test.steps)
         if self.writes:
             raise InputError(
                 "a variable is assigned under a condition on measured bits, which a static schedule cannot "

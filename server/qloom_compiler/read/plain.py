@@ -12,9 +12,9 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
+from qloom_compiler.read.call_parser import CallParser
 from qloom_compiler.read.gates import Angles, Gate
 from qloom_compiler.read.scope import Scope
-from qloom_compiler.read.statement_parser import StatementParser
 from qloom_compiler.read.tokens import Source, Tokens
 from qloom_model.controls import Qubits
 
@@ -97,7 +97,7 @@ class PlainStatements:
         return head
 
     def _parse_head(self, text: str) -> tuple[Gate, Angles] | None:
-        parser = StatementParser(Tokens(Source(text)), self._scope)
+        parser = CallParser(Tokens(Source(text)), self._scope)
         parsed = self._scope.attempt(parser.call_head)
         if parsed is None or parser.tokens.kind != "end":
             return None

@@ -85,7 +85,8 @@ class Scope:
             outside = self.defining and frame is self.globals
             if outside and (found.term.reads or (self.in_gate and found.kind != "value")):
                 raise place.error(
-                    f"{quote(self.defining)} uses {quote(name)}, which is neither one of its arguments nor a constant."
+                    f"{quote(self.defining)} uses {quote(name)}, "
+                    "which is neither one of its arguments nor a constant."
                 )
             return found
         return Name("value", constant(self._constants[name])) if name in self._constants else None

@@ -1,34 +1,32 @@
-"""Parses one statement of either version: calls, control flow and definitions."""
+"""Parses one statement of either version: control flow and definitions here, the rest in its bases."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from difflib import get_close_matches
 from functools import partial
 
-from qloom_compiler.read.declaration_parser import DeclarationParser, stored
+from qloom_compiler.read.call_parser import CallParser
+from qloom_compiler.read.declaration_parser import stored
 from qloom_compiler.read.expression_parser import inclusive_range
 from qloom_compiler.read.flow import Block, Branch, DefinedGate, Definition, Loop, SubroutineCall
-from qloom_compiler.read.gates import STANDARD_GATES, Gate, OpaqueGate, controlled
-from qloom_compiler.read.powers import raised
-from qloom_compiler.read.scope import QASM3_WORDS, Parameter
-from qloom_compiler.read.statements import Call, OnEachQubit, Operand, Statement, members
+from qloom_compiler.read.gates import STANDARD_GATES, OpaqueGate
+from qloom_compiler.read.scope import Parameter
+from qloom_compiler.read.statements import Assign, OnEachQubit, Operand, Statement, members
 from qloom_compiler.read.terms import Cell, Name, Term, applied, constant, gathered, union, variable
 from qloom_compiler.read.tokens import FAULTS, Place, quote
-from qloom_compiler.read.values import TYPE_NAMES, Type, as_test, show
-from qloom_model.errors import CircuitError, InputError
+from qloom_compiler.read.values import TYPE_NAMES, Type, is_among, truth
+from qloom_model.errors import InputError
 from qloom_model.gates import Op
 
-_MODIFIERS = ("ctrl", "negctrl", "inv", "pow")
 _REMARKS = ("pragma", "#", "@")
-_ALLOWED_IN_GATES = ("barrier", "for", "if", "const", "delay", "nop", "{", *_REMARKS)
+# The language allows no reset there, but Qiskit writes `initialize` with some.
+_ALLOWED_IN_GATES = ("barrier", "reset", "for", "if", "const", "delay", "nop", "{", *_REMARKS)
 _PULSES = "pulses belong to one device, and a schedule holds gates. Remove the calibration."
 _JUMPS = "a static schedule cannot jump. Guard the statements that follow with an `if`."
 _REFUSED = {
     "while": "a static schedule cannot hold a loop of unknown length. Use `for` with constant bounds.",
     "extern": "a static schedule cannot call classical code. Compute the value first, or make it an `input`.",
-    "switch": "write it with `if` and `else`.",
     "array": "use a variable for each element, or loop over a set such as {0.1, 0.2}.",
     "complex": "use two `float` variables.",
     **dict.fromkeys(("cal", "defcal", "defcalgrammar"), _PULSES),
@@ -38,9 +36,12 @@ _REFUSED = {
 _ACTIVE_PRAGMA = re.compile(r"pragma\s+(braket\s+(?:unitary|noise))\b")
 
 
-class StatementParser(DeclarationParser):
-    def statement(self) -> Statement | None:
-        """The next statement, or None if all it does is declare something."""
+class StatementParser(CallParser):
+    def statement(self, *, alone: bool = False) -> Statement | None:
+        """The next statement, or None if all it does is declare something.
+
+        It is `alone` if it is a body without braces, which cannot take in the statement after it.
+        """
         tokens, scope, place, word = self.tokens, self.scope, self.tokens.place, self.tokens.text
         try:
             if word in _KEYWORDS and (
@@ -56,95 +57,14 @@ class StatementParser(DeclarationParser):
             if word in scope.subroutines:
                 return self._subroutine_call()
             if self._is_assignment() and (found := scope.find(word, place)):
-                return self.assignment(found)
-            return self._call()
+                switch = None if alone else self._switch_by_way_of(found)
+                return switch or self.assignment(found)
+            return self.call()
         except FAULTS as fault:
             raise place.blame(fault) from None
 
     def _is_assignment(self) -> bool:
         return self.scope.version == 3 and bool(_ASSIGNMENT.match(self.tokens.source.text, self.tokens.start))
-
-    def call_head(self) -> tuple[Term, Term, int, Gate]:
-        """All of a call before its operands: the modified gate, its angles, its controls and the bare gate."""
-        tokens = self.tokens
-        states: list[bool] = []
-        exponents: list[Term] = []
-        while tokens.text in _MODIFIERS and self.scope.version == 3:
-            self._modifier(states, exponents)
-        place, gate = tokens.place, self._gate()
-        angles = []
-        if tokens.accept("("):
-            angles = self.listed(self.angle, ")")
-            tokens.expect(")")
-        if len(angles) != gate.num_angles:
-            raise place.error(
-                f"the gate {quote(gate.name)} takes {gate.num_angles} angle(s), not {len(angles)}."
-            )
-        if tokens.accept("["):  # How long it should take.
-            tokens.skip_to("]")
-        term = constant(gate)
-        for exponent in reversed(exponents):  # Controls commute with powers, so they can all go outside.
-            term = applied(raised, exponent, term)
-        if states:
-            term = applied(partial(controlled, tuple(states)), term)
-        return term, gathered(angles), len(states), gate
-
-    def _call(self) -> Statement:
-        place, slices = self.tokens.place, self.slices
-        term, angles, controls, gate = self.call_head()
-        operands = self.listed(self.operand, ";")
-        self.tokens.expect(";")
-        # A global phase may name qubits, which changes nothing.
-        if gate is STANDARD_GATES["gphase"] and len(operands) > controls:
-            del operands[controls:]
-        if len(operands) != controls + gate.num_qubits:
-            raise place.error(
-                f"the gate {quote(gate.name)} acts on {controls + gate.num_qubits} qubit(s) here, "
-                f"but is given {len(operands)}."
-            )
-        return Call(place, term, angles, gathered(operands), depth=gate.depth, sliced=self.slices > slices)
-
-    def _modifier(self, states: list[bool], exponents: list[Term]) -> None:
-        tokens, place, word = self.tokens, self.tokens.place, self.tokens.take()
-        if word == "inv":
-            exponents.append(constant(-1))
-        elif word == "pow":
-            exponents += self._bracketed(real=True)
-        else:
-            count = 1
-            if tokens.accept("("):
-                count = self.integer_now("the number of controls")
-                tokens.expect(")")
-            if not 1 <= count <= self.scope.limits.max_qubits - len(states):
-                raise place.error(f"a gate cannot have {show(count)} more controls.")
-            states += [word == "ctrl"] * count
-        self.scope.check_depth(len(exponents), "modifiers")
-        tokens.expect("@")
-
-    def _gate(self) -> Gate:
-        scope, place = self.scope, self.tokens.place
-        name = self.tokens.name("a statement")
-        if name == scope.defining:
-            raise place.error(f"{quote(name)} calls itself, so it would never finish expanding.")
-        if name not in scope.gates:
-            if name not in scope.library:
-                raise self._unknown_gate(name, place)
-            scope.gates[name] = scope.library[name]
-        return scope.gates[name]
-
-    def _unknown_gate(self, name: str, place: Place) -> CircuitError:
-        if name in self.scope.reserved:
-            return place.error(f"syntax error: a statement cannot start with `{name}` here.")
-        if self.scope.version == 2 and (name in QASM3_WORDS or name in self.scope.globals):
-            return place.error(
-                f"{quote(name)} cannot start a statement in OpenQASM 2. "
-                "If this text is OpenQASM 3, begin it with `OPENQASM 3.0;`."
-            )
-        similar = get_close_matches(
-            name[:60].lower(), [*self.scope.library, *list(self.scope.gates)[:1000]], 1, 0.75
-        )
-        cure = f"Did you mean {quote(similar[0])}?" if similar else "Define it with `gate` before this line."
-        return place.error(f"the gate {quote(name)} is not defined. {cure}")
 
     def _on_each_qubit(self) -> Statement | None:
         tokens, place, word = self.tokens, self.tokens.place, self.tokens.take()
@@ -181,7 +101,7 @@ class StatementParser(DeclarationParser):
             else:
                 while tokens.text in _REMARKS and scope.version == 3:
                     self._remark()
-                parsed = [self.statement()]
+                parsed = [self.statement(alone=True)]
         scope.leave()
         declared = union(name.term.reads for name in names.values())
         return Block(place, [statement for statement in parsed if statement], declared)
@@ -195,10 +115,42 @@ class StatementParser(DeclarationParser):
     def _branch(self) -> Statement:
         place = self.tokens.place
         self.tokens.take()
-        test = applied(as_test, *self._bracketed(real=False))
+        test = applied(truth, *self._bracketed(real=False))
         then = self._block()
         has_else = self.scope.version == 3 and self.tokens.accept("else")
         return Branch(place, test, then, self._block() if has_else else Block(place, []))
+
+    def _switch_by_way_of(self, found: Name) -> Statement | None:
+        """`v = c; switch (v) ...`, as Qiskit writes a switch on bits. Afterwards `v` has no value."""
+        tokens, place = self.tokens, self.tokens.place
+        match = _COPY_FOR_SWITCH.match(tokens.source.text, tokens.start)
+        copied = match and self.scope.find(match[2], place)
+        if not (copied and copied.kind == "bit" and found.cell and found.type == Type("int")):
+            return None
+        tokens.take()
+        tokens.expect("=")
+        bits = self.expression(real=False)
+        tokens.expect(";")
+        return Block(place, [Assign(place, found.cell, constant(None)), self._switch(bits)])
+
+    def _switch(self, bits: Term | None = None) -> Block:
+        """A chain of `if` and `else`."""
+        tokens, place = self.tokens, self.tokens.place
+        tokens.take()
+        (written,) = self._bracketed(real=False)
+        tokens.expect("{")
+        cases: list[tuple[Place, Term, Block]] = []
+        while tokens.text == "case":
+            case_place = tokens.place
+            tokens.take()
+            labels = gathered(self.listed(partial(self.expression, real=False), "{"))
+            cases.append((case_place, applied(is_among, bits or written, labels), self._block()))
+            self.scope.check_depth(len(cases), "the cases of a `switch`")
+        chain = self._block() if tokens.accept("default") else Block(place, [])
+        tokens.expect("}")
+        for case_place, test, body in reversed(cases):
+            chain = Block(place, [Branch(case_place, test, body, chain)])
+        return chain
 
     def _loop(self) -> Statement:
         tokens, place = self.tokens, self.tokens.place
@@ -269,7 +221,7 @@ class StatementParser(DeclarationParser):
                 angles = self.listed(partial(self._argument, "value"), ")")
                 tokens.expect(")")
             qubits = self.listed(partial(self._argument, "qubit"), "{", ";")
-            if not qubits:
+            if not qubits and scope.version == 2:
                 raise tokens.unexpected("the name of a qubit")
             if not is_opaque:
                 scope.gates[name] = DefinedGate(
@@ -348,6 +300,7 @@ def _fit_qubits(name: str, width: int | None, operand: Operand) -> Operand:
 
 # A name, perhaps indexed, and an assignment operator. A call has no `=` before its first bracket.
 _ASSIGNMENT = re.compile(r"\w+\s*(?:\[[^;]*\]\s*)?[-+*/%&|^<>]{0,2}=(?!=)")
+_COPY_FOR_SWITCH = re.compile(r"(\w+)\s*=\s*(\w+)(?:\[[0-9]+\])?\s*;\s*switch\s*\(\1\)")
 _KEYWORDS: dict[str, Callable[[StatementParser], Statement | None]] = {
     **dict.fromkeys(("qreg", "creg"), StatementParser.old_register),
     **dict.fromkeys(("const", *TYPE_NAMES), StatementParser.variable),
@@ -363,6 +316,7 @@ _KEYWORDS: dict[str, Callable[[StatementParser], Statement | None]] = {
     "def": StatementParser._subroutine_definition,
     "measure": StatementParser.measure,
     "if": StatementParser._branch,
+    "switch": StatementParser._switch,
     "for": StatementParser._loop,
     "box": StatementParser._box,
     "{": StatementParser._block,

@@ -126,6 +126,10 @@ class OnEachQubit(Statement):
 
     def run(self, out: Expansion) -> None:
         operands = self.operands.evaluate()
+        if self.op == Op.RESET and (out.controls or out.inverse):
+            raise InputError(
+                "a gate that resets a qubit cannot be controlled, inverted or raised to a fraction."
+            )
         out.spend(_count(operands))
         qubits = chain.from_iterable(map(members, operands))
         if self.op == Op.BARRIER:

@@ -7,17 +7,18 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
 from qloom_compiler.read import conditions
-from qloom_compiler.read.conditions import Bits, Measured, Test
+from qloom_compiler.read.conditions import Bits, Masked, Measured, Test
 from qloom_model.errors import InputError
 from qloom_model.expressions import UNARY, Angle, Symbolic, combine
 
 Value = Any
+Operator = Callable[[Value, Value], Value]
 MAX_INTEGER_BITS = 2**15  # Enough for the smallest angle of a Fourier transform on all the qubits allowed.
 
 
@@ -59,11 +60,18 @@ def as_test(value: Value) -> Test:
         return value
     if isinstance(value, Bits):
         return conditions.negate(conditions.equals(value, 0))
+    if isinstance(value, Masked):
+        return conditions.negate(conditions.masked_equals(value, 0))
     return conditions.ALWAYS if as_number(value) else conditions.NEVER
 
 
 def _settled(test: Test) -> Test | bool:
     return test if test.yes and test.no else bool(test.yes)
+
+
+def truth(value: Value) -> Test | bool:
+    """A test only if the answer depends on measurements."""
+    return value if isinstance(value, bool) else _settled(as_test(value))
 
 
 def _check_size(bits: int) -> None:
@@ -135,8 +143,18 @@ def _bitwise(
     if not (isinstance(left, Measured) or isinstance(right, Measured)):
         return on_integers(as_integer(left), as_integer(right))
     if not (_is_flag(left) and _is_flag(right)):
-        raise InputError("`&`, `|` and `^` work on single measured bits only. Test the bits one by one.")
+        raise InputError("this operator works on single measured bits only. Test the bits one by one.")
     return _logical(on_tests, left, right)
+
+
+def _and(left: Value, right: Value) -> Value:
+    for bits, mask in ((left, right), (right, left)):
+        if isinstance(bits, Bits) and not bits.signed and isinstance(mask, int) and mask >= 0:
+            if len(bits.indices) > 1 or mask > 1:
+                _check_size(mask.bit_length())
+                return Masked(bits, mask)
+            break
+    return _bitwise(operator.and_, conditions.both, left, right)
 
 
 def logical_not(value: Value) -> Value:
@@ -146,9 +164,7 @@ def logical_not(value: Value) -> Value:
 def _complement(value: Value) -> Value:
     if isinstance(value, Measured | bool) and _is_flag(value):
         return logical_not(value)
-    raise InputError(
-        "`~` is supported on a single bit only. Use `^` with a mask, or test the bits one by one."
-    )
+    raise InputError("`~` is supported on a single bit only. Test the bits one by one.")
 
 
 def _equal(left: Value, right: Value) -> Value:
@@ -156,6 +172,8 @@ def _equal(left: Value, right: Value) -> Value:
         left, right = right, left
     if not isinstance(left, Measured):
         return as_number(left) == as_number(right)
+    if isinstance(left, Masked):
+        return _settled(conditions.masked_equals(left, as_integer(right)))
     if isinstance(left, Bits) and isinstance(right, Bits):
         return _settled(conditions.same_bits(left, right))
     if isinstance(left, Bits) and not isinstance(right, Test):
@@ -163,6 +181,13 @@ def _equal(left: Value, right: Value) -> Value:
     if not (_is_flag(left) and _is_flag(right)):
         raise InputError("a truth value can only be compared with a bit, 0 or 1.")
     return logical_not(_logical(conditions.differ, left, right))
+
+
+def is_among(value: Value, labels: Sequence[Value]) -> Test | bool:
+    test = conditions.NEVER
+    for label in labels:
+        test = conditions.either(test, as_test(_equal(value, label)))
+    return _settled(test)
 
 
 def _less(left: Value, right: Value) -> Value:
@@ -173,19 +198,26 @@ def _less(left: Value, right: Value) -> Value:
     return as_number(left) < as_number(right)
 
 
+def _comparison(on_integers: Operator, on_anything: Operator) -> Operator:
+    return lambda left, right: (on_integers if type(left) is type(right) is int else on_anything)(left, right)
+
+
 # By rising precedence. Powers bind tighter still, and to the right.
-_LEVELS: tuple[dict[str, Callable[[Value, Value], Value]], ...] = (
+_LEVELS: tuple[dict[str, Operator], ...] = (
     {"||": partial(_logical, conditions.either)},
     {"&&": partial(_logical, conditions.both)},
     {"|": partial(_bitwise, operator.or_, conditions.either)},
     {"^": partial(_bitwise, operator.xor, conditions.differ)},
-    {"&": partial(_bitwise, operator.and_, conditions.both)},
-    {"==": _equal, "!=": lambda left, right: logical_not(_equal(left, right))},
+    {"&": _and},
     {
-        "<": _less,
-        ">": lambda left, right: _less(right, left),
-        "<=": lambda left, right: logical_not(_less(right, left)),
-        ">=": lambda left, right: logical_not(_less(left, right)),
+        "==": _comparison(operator.eq, _equal),
+        "!=": _comparison(operator.ne, lambda left, right: logical_not(_equal(left, right))),
+    },
+    {
+        "<": _comparison(operator.lt, _less),
+        ">": _comparison(operator.gt, lambda left, right: _less(right, left)),
+        "<=": _comparison(operator.le, lambda left, right: logical_not(_less(right, left))),
+        ">=": _comparison(operator.ge, lambda left, right: logical_not(_less(left, right))),
     },
     {"<<": partial(_shift, 1), ">>": partial(_shift, -1)},
     {"+": operator.add, "-": operator.sub},
@@ -255,7 +287,7 @@ class Type(NamedTuple):
     def convert(self, value: Value) -> Value:
         """`value` as this type holds it."""
         if self.name == "bool":
-            return _settled(as_test(value))
+            return truth(value)
         if self.name == "float":
             return as_angle(value)
         if self.name == "angle":
