@@ -5,12 +5,12 @@ from __future__ import annotations
 from functools import partial
 
 from qloom_compiler.read import values
-from qloom_compiler.read.conditions import Measured
 from qloom_compiler.read.expression_parser import ExpressionParser
 from qloom_compiler.read.statements import Assign, Measure, Statement, members
 from qloom_compiler.read.terms import Cell, Name, Term, applied, constant, variable
 from qloom_compiler.read.tokens import Place, quote
 from qloom_compiler.read.values import Type, Value
+from qloom_model.conditions import Measured
 from qloom_model.errors import InputError
 from qloom_model.expressions import Symbolic
 

@@ -9,12 +9,12 @@ from itertools import chain
 from typing import TypeVar
 
 from qloom_compiler.read import values
-from qloom_compiler.read.conditions import Bits
 from qloom_compiler.read.scope import Scope
 from qloom_compiler.read.statements import Operand, members
 from qloom_compiler.read.terms import Name, Term, applied, constant, derived, gathered
 from qloom_compiler.read.tokens import Tokens, quote
 from qloom_compiler.read.values import Type, Value, as_integer, show
+from qloom_model.conditions import Bits
 from qloom_model.errors import InputError
 
 Item = TypeVar("Item")

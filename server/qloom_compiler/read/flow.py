@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from qloom_compiler.read.conditions import Test, conjoin
 from qloom_compiler.read.expansion import STEPS_PER_TURN, Counter, Expansion, Size
 from qloom_compiler.read.gates import Angles, Gate
 from qloom_compiler.read.statements import Statement
@@ -14,6 +13,7 @@ from qloom_compiler.read.terms import Cell, Term, union
 from qloom_compiler.read.tokens import FAULTS, Place
 from qloom_compiler.read.values import Value, as_test
 from qloom_model.circuit import Condition
+from qloom_model.conditions import Test, conjoin
 from qloom_model.controls import Qubits
 from qloom_model.errors import InputError
 from qloom_model.expressions import Symbolic

@@ -12,8 +12,8 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
-from qloom_compiler.read import conditions
-from qloom_compiler.read.conditions import Bits, Masked, Measured, Test
+from qloom_model import conditions
+from qloom_model.conditions import Bits, Masked, Measured, Test
 from qloom_model.errors import InputError
 from qloom_model.expressions import UNARY, Angle, Symbolic, combine
 
