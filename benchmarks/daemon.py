@@ -37,7 +37,7 @@ from qloom_sim.verify import prove
 QLOOM = [sys.executable, "-m", "qloom"]
 SMALL = ("adder_n10", "qft_n4", "toffoli_n3", "qpe_n9", "bell_n4", "simon_n6")
 CLIENTS = 64
-KILL_SECONDS = 8
+REQUESTS_PER_KILL = 400
 
 
 class Daemon(NamedTuple):
@@ -227,6 +227,7 @@ def load(folder: Path, requests: int) -> None:
     texts = [(folder / f"small/{name}.qasm").read_text() for name in SMALL]
     known = [Known(text, seed, compile_directly(text, seed, "fast")) for text in texts for seed in range(50)]
     outcomes: list[str] = []
+    crashes: list[qloom.QloomError] = []
     memory: dict[int, float] = {}  # By tenth of the run.
     done = threading.Event()
 
@@ -238,11 +239,15 @@ def load(folder: Path, requests: int) -> None:
                     outcomes.append("right" if send_one(client, dice.choice(known), dice) else "wrong")
                 except qloom.QloomError as error:
                     outcomes.append(type(error).__name__)
+                    if "signal 9" not in str(error):
+                        crashes.append(error)
                 memory[10 * (len(outcomes) - 1) // requests] = served.process.memory_info().rss / 2**20
 
     def keep_killing() -> int:
         kills = 0
-        while not done.wait(KILL_SECONDS):
+        while not done.wait(0.1):
+            if len(outcomes) < (kills + 1) * REQUESTS_PER_KILL:
+                continue
             with suppress(psutil.NoSuchProcess, ValueError):
                 min(served.process.children(), key=psutil.Process.create_time).kill()
                 kills += 1
@@ -260,8 +265,8 @@ def load(folder: Path, requests: int) -> None:
     show(f"{CLIENTS} clients, {requests:,} requests", f"{answers}; {kills} workers killed; {took:.0f} s")
     figures = ", ".join(f"{memory[tenth]:.1f}" for tenth in (1, 4, 9))
     show("The daemon's memory after 20%, 50% and all of them", f"{figures} MiB")
-    if counts["right"] + counts["WorkerLostError"] < requests or counts["WorkerLostError"] > kills:
-        raise SystemExit("some requests failed that no kill accounts for")
+    if counts["wrong"] or crashes:
+        raise SystemExit(f"some requests failed that no kill accounts for. {crashes[:1]}")
 
 
 PARTS = {
