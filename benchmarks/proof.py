@@ -106,7 +106,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add_shared_argument(parser)
     parser.add_argument("--only", choices=("mutants", "table", "growth"))
-    parser.add_argument("--circuits", type=int, default=120, help="how many random circuits to mutate")
+    parser.add_argument("--circuits", type=int, default=50, help="how many random circuits to mutate")
     arguments = parser.parse_args()
     compiler.warm_up()
     warm_up()

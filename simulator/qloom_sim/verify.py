@@ -16,9 +16,9 @@ from qloom_model.validate import validate_circuit, validate_schedule
 from qloom_model.verdict import AER, PROOF, Verdict
 from qloom_sim.proof import find_mismatch
 from qloom_sim.proof.blame import Wording
-from qloom_sim.proof.warm_up import kernels_are_cached, warm_up
+from qloom_sim.proof.warm_up import warm_up
 
-__all__ = ["kernels_are_cached", "prove", "verify", "warm_up"]
+__all__ = ["prove", "verify", "warm_up"]
 
 MISMATCH = "The schedule does not match this source"
 

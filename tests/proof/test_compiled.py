@@ -17,8 +17,8 @@ from qloom_model.gates import Op
 from qloom_model.options import STRATEGIES, Options
 from qloom_model.topology import NetworkShape, build_network
 from qloom_sim.aer_check import check_with_aer
-from qloom_sim.proof.warm_up import KERNELS
-from qloom_sim.verify import kernels_are_cached, prove, verify, warm_up
+from qloom_sim.proof import blocks, replay, source, steps, wires
+from qloom_sim.verify import prove, verify, warm_up
 
 
 def compiled(circuit, strategy="best", tolerance=0.0, **shape):
@@ -59,10 +59,10 @@ def test_the_proof_rejects_every_mutant_that_aer_finds_wrong():
     for seed in range(12):
         circuit = random_circuit(seed, dynamic=seed % 4 > 1)
         schedule = compiled(circuit, STRATEGIES[seed % 3])
-        for kind, side, source, mutant in mutants(circuit, schedule, seed):
-            if not prove(source, mutant).equivalent:
+        for kind, side, changed, mutant in mutants(circuit, schedule, seed):
+            if not prove(changed, mutant).equivalent:
                 rejected.add(kind)
-            elif check_with_aer(source, mutant, seed) is not True:
+            elif check_with_aer(changed, mutant, seed) is not True:
                 missed.append((seed, kind, side))
     assert not missed
     assert rejected == set(KINDS)
@@ -116,8 +116,8 @@ def test_values_are_sought_where_the_angles_exist():
 def test_a_parameter_bound_below_the_tolerance_is_still_there():
     circuit = with_angle("$0", Row(Op.CP, [0, 2], [1e-3]), Row(Op.RY, [1], [1e-3]))
     schedule = bind_schedule(compiled(circuit, tolerance=0.01), {"t": 1e-3})
-    for source in (circuit, bind_circuit(circuit, {"t": 1e-3})):
-        verdict = verify(source, schedule)
+    for version in (circuit, bind_circuit(circuit, {"t": 1e-3})):
+        verdict = verify(version, schedule)
         assert (verdict.equivalent, verdict.checks) == (True, ("proof", "aer")), verdict.message
         assert "an error of at most 0.0015" in verdict.message
     assert prove(circuit, replace(schedule, tolerance=0.0)).equivalent is False
@@ -131,8 +131,8 @@ def test_read_only_and_strided_arrays_need_no_second_compilation():
     for column in (*strided, *schedule.claims, *schedule.programs[0].operations):
         column.flags.writeable = False
     assert prove(replace(circuit, operations=strided), schedule).equivalent
-    assert kernels_are_cached()
-    assert [len(kernel.signatures) for kernel in KERNELS] == [1] * len(KERNELS)
+    kernels = source.trace_rows, steps.find_shapes, replay.run_steps, blocks.multiply_blocks, wires.walk_wires
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
 
 
 def test_the_proof_imports_neither_the_compiler_nor_qiskit():

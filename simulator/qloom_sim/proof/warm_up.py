@@ -8,13 +8,6 @@ from qloom_model.network import Network, Qpu
 from qloom_model.schedule import Claims, Pairs, Program, Role, Schedule
 from qloom_sim.proof import find_mismatch
 from qloom_sim.proof.blame import Wording
-from qloom_sim.proof.blocks import multiply_blocks
-from qloom_sim.proof.replay import run_steps
-from qloom_sim.proof.source import release_blocks, trace_rows
-from qloom_sim.proof.steps import find_shapes
-from qloom_sim.proof.wires import walk_wires
-
-KERNELS = (trace_rows, release_blocks, find_shapes, run_steps, multiply_blocks, walk_wires)
 
 
 def warm_up() -> None:
@@ -44,13 +37,3 @@ def warm_up() -> None:
         num_bits=0,
     )
     find_mismatch(circuit, schedule, Wording(circuit, np.arange(1)))
-
-
-def kernels_are_cached() -> bool:
-    """Whether `warm_up` can load every kernel rather than compile it."""
-    return all(map(_is_cached, KERNELS))
-
-
-def _is_cached(kernel: object) -> bool:
-    index = getattr(getattr(kernel, "_cache", None), "_cache_file", None)
-    return bool(getattr(kernel, "signatures", ())) or bool(index and index._load_index())
