@@ -17,10 +17,12 @@ from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_NARROW_INTEGERS = (types.int8, types.int16, types.int32, types.uint8, types.uint16, types.uint32)
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use and cache it on disk. It releases the GIL."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable: compile on every start rather than fail.
@@ -52,7 +54,7 @@ def _declare_helper(function: Function, *, counts_references: bool) -> Function:
 
 def _widened(kind: types.Type) -> types.Type:
     kind = types.unliteral(kind)
-    if isinstance(kind, types.Integer) and kind.bitwidth < 64:
+    if kind in _NARROW_INTEGERS:
         return types.int64
     if isinstance(kind, types.Tuple | types.UniTuple):
         return types.Tuple([_widened(item) for item in kind])

@@ -31,7 +31,7 @@ def by_reference(fields: Fields) -> Fields:
 
 
 class Reference(types.Type):
-    def __init__(self, target: types.BaseNamedTuple) -> None:
+    def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(f"Reference({target})")
 
@@ -54,7 +54,7 @@ class _ReferenceModel(models.PrimitiveModel):
 class _ReferenceFields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, kind: Reference, name: str) -> types.Type | None:
+    def generic_resolve(self, kind: Reference, name: str) -> types.Type | None:  # type: ignore[override]
         return kind.field_type(name) if name in kind.target.fields else None
 
 
@@ -88,4 +88,4 @@ def _on_the_stack(typing_context: Any, fields: Any) -> Any:
 
 @overload(by_reference, inline="always")
 def _by_reference(fields):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's.
-    return lambda fields: _on_the_stack(fields)
+    return lambda fields: _on_the_stack(fields)  # type: ignore[call-arg]

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from qloom_compiler.matrices import (
     HALF,
     IDENTITY,
-    Matrix,
     Turn,
     apply_gate,
     copy_matrix,

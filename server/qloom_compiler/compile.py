@@ -43,7 +43,7 @@ def compile_circuit(
     schedule = replace(
         schedule, strategy=options.strategy, tolerance=options.tolerance, error_bound=error_bound
     )
-    return lower_schedule(schedule, options.seed)
+    return lower_schedule(schedule, options.seed, fixed_layout=options.fixed_layout)
 
 
 def warm_up(strategy: str | None = None) -> None:

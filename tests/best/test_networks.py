@@ -70,7 +70,7 @@ def test_a_relay_lends_a_data_qubit_that_the_circuit_can_spare():
 
 @pytest.mark.parametrize("strategy", ["best", "greedy"])
 def test_a_relay_with_too_few_communication_qubits_is_named(strategy):
-    with pytest.raises(NetworkError, match="QPU 1 must relay .* but it has 1"):
+    with pytest.raises(NetworkError, match=r"QPU 1 must relay .* but it has 1"):
         compiled(TRIANGLE, qpus=3, data_qubits=1, comm_qubits=1, topology="line", strategy=strategy)
 
 
@@ -87,7 +87,7 @@ def test_a_disconnected_network_that_is_too_small_says_so():
 
 
 def test_a_circuit_that_does_not_fit_is_told_the_cure():
-    with pytest.raises(NetworkError, match="needs 28 qubits.* hold 24.*--data-qubits to 14, or --qpus to 3"):
+    with pytest.raises(NetworkError, match=r"needs 28 qubits.* hold 24.*--data-qubits to 14, or --qpus to 3"):
         compiled(ghz(28), data_qubits=12)
 
 

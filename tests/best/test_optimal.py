@@ -14,7 +14,7 @@ from tests.support import qasm
 
 
 def phase_circuit(seed, qubits, gates):
-    """Controlled phases and Hadamards. Each gate is given as the (qubit, Hadamards before it) of both ends."""
+    """Controlled phases and Hadamards. Each gate is also listed by (qubit, Hadamards so far) twice."""
     rng, turns, body, ends, last = random.Random(seed), [0] * qubits, "", [], [None] * qubits
     while len(ends) < gates:
         first, second = rng.sample(range(qubits), 2)

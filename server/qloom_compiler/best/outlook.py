@@ -86,7 +86,7 @@ def _cost_from_homes(m: Machine, task: int, first: int, second: int, third: int)
     first_second = m.routes[first, second, 0] if first != NONE and second != NONE else 0
     a, b = np.int64(m.fares[task, 0]), np.int64(m.fares[task, 1])
     if third == NONE:
-        return first_second * min(a, b)
+        return int(first_second * min(a, b))
     c = np.int64(m.fares[task, 2])
     if first == NONE or second == NONE:
         other = max(first, second)

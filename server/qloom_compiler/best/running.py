@@ -47,7 +47,7 @@ def wires_of(m: Machine, task: int) -> Wires:
     width = m.tasks[task, WIDTH]
     second = m.tasks[task, 1] if width > 1 else NONE
     third = m.tasks[task, 2] if width > 2 else NONE
-    return np.int64(m.tasks[task, 0]), second, third
+    return int(np.int64(m.tasks[task, 0])), second, third
 
 
 @lean_helper
