@@ -15,7 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 SOURCE_FOLDERS = ("proto", "server", "simulator")
 STAMP = "build/kernels.sha256"
-WARM_UP_MODULES = ("qloom_compiler.compile", "qloom_sim.verify")
+WARM_UP_MODULES = ("qloom_compiler.compile", "qloom_daemon.precompile")
 
 
 def imported_modules(source: Path) -> Iterator[str]:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+from qloom_daemon.precompile import start_helper
+
 COLD_NOTICE = "compiling the Numba kernels. This takes up to a minute; later runs find them cached."
 
 
@@ -43,6 +45,7 @@ class Loader:
         if not self._was_cold:
             self._was_cold = True
             self._notify(COLD_NOTICE)
+            start_helper()
 
 
 def _on_numba_compile(callback: Callable[[], None]) -> Any:

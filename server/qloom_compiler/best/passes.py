@@ -12,10 +12,11 @@ from qloom_compiler.best import state
 from qloom_compiler.best.fares import find_fares
 from qloom_compiler.best.outlook import FAR
 from qloom_compiler.best.tasks import TaskGraph
-from qloom_compiler.fabric import Fabric
+from qloom_compiler.fabric import Fabric, build_fabric
 from qloom_compiler.plan import Event
 from qloom_model.circuit import NONE
 from qloom_model.kernels import kernel
+from qloom_model.topology import NetworkShape, build_network
 
 STEPS_PER_CALL = 256  # Between looks at the clock.
 HORIZONS_IN_WINDOW = 3.5
@@ -101,6 +102,14 @@ def replay(outcome: Outcome) -> NDArray[np.int32]:
         if recorded <= room:
             return machine.events[:recorded]
         room = recorded
+
+
+def warm_up() -> None:
+    """Compile the beam, which takes longest of all kernels, without needing any that comes before it."""
+    zero = np.zeros(1, np.int32)
+    graph = TaskGraph(np.zeros((0, 7), np.int32), np.zeros((1, 4), np.int32), zero, np.zeros((0, 3), np.int32))
+    fabric = build_fabric(build_network(NetworkShape(qpus=1), 1), 1)
+    run_pass(Attempt(graph=graph, fabric=fabric, homes=zero, goal=zero, tuning=Tuning()))
 
 
 def _prepare(attempt: Attempt, width: int) -> tuple[state.Machine, beams.Beam]:
