@@ -22,6 +22,7 @@ from qloom_compiler.best.state import (
     MOST_ALIKE,
     SIGNATURE,
     STACKED,
+    VISITS,
     WINDOW_END,
     WINDOW_START,
     WORK,
@@ -45,7 +46,7 @@ WINDOW = 4  # In the history.
 SCORE, CHILD_SIGNATURE, CHILD_LINEAGE = 4, 5, 6  # In a candidate.
 
 # Beam.status. The winner is the row `WINNER` of the history's step `WINNER_STEP`.
-ALIVE, CANDIDATES, STEP, BOUND, WINNER_STEP, WINNER, VISIT = range(7)
+ALIVE, CANDIDATES, STEP, BOUND, WINNER_STEP, WINNER = range(6)
 
 
 class Beam(NamedTuple):
@@ -60,7 +61,7 @@ class Beam(NamedTuple):
 
 
 def new_beam(m: Machine, width: int, decay: NDArray, guide: NDArray, bound: int) -> Beam:
-    status = np.zeros(VISIT + 1, np.int64)
+    status = np.zeros(WINNER + 1, np.int64)
     status[ALIVE], status[BOUND], status[WINNER_STEP] = 1, min(bound, FAR), NONE
     members = np.zeros((2, width), np.int64)
     return Beam(
@@ -149,7 +150,6 @@ def _move_window(m: Machine, beam: Beam, start: int) -> None:
 def _expand(m: Machine, beam: Beam, member: int) -> None:
     """Offer moves for the first few ready tasks."""
     _visit(m, beam, member)
-    beam.status[VISIT] += 1
     first, found = m.cells[LOW], 0
     for task in range(first, max(m.registers[WINDOW_END], first + 1)):
         m.registers[WORK] += 1
@@ -192,11 +192,11 @@ def _offer_ways(m: Machine, beam: Beam, member: int, task: int, qpu: int) -> Non
         if wires[pin] != NONE and holder_index(m, wires[pin], qpu) == NONE:
             count, last = count + 1, wires[pin]
             travellers |= int(home(m, last) != NONE) << pin
-    if count == 1 and beam.tried[last, qpu] == beam.status[VISIT]:
+    if count == 1 and beam.tried[last, qpu] == m.registers[VISITS]:
         return
     for moving in range(travellers + 1 if m.registers[MAY_MOVE] else 1):
         if moving & travellers == moving and _offer(m, beam, member, task, qpu, moving) and count == 1:
-            beam.tried[last, qpu] = beam.status[VISIT]
+            beam.tried[last, qpu] = m.registers[VISITS]
 
 
 @lean_helper

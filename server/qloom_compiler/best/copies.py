@@ -198,12 +198,12 @@ def adopt(m: Machine, wire: int, qpu: int, kept: Wires) -> bool:
 
 
 @lean_helper
-def send_home(m: Machine, wire: int, target: int, kept: Wires) -> bool:
+def send_home(m: Machine, wire: int, target: int, kept: Wires, most_homes: int) -> bool:
     """Make `target` the wire's home. The old home stays as a copy until it is evicted."""
     if not bring_copy(m, wire, target, kept):
         return False
     if home(m, wire) != target:
-        if homes_at(m, target) >= m.qpus[target, HOME_LIMIT]:
+        if homes_at(m, target) >= most_homes:
             return False
         move_home(m, wire, holder_index(m, wire, target))
     return True

@@ -9,112 +9,52 @@ from qloom_compiler.best.copies import (
     Wires,
     adopt,
     bring_copy,
-    crowding_change,
     evict,
     foresee_eviction,
     send_home,
 )
-from qloom_compiler.best.outlook import FAR, wire_outlook
+from qloom_compiler.best.exiles import find_refuge, has_room, next_exile, rank_exiles
 from qloom_compiler.best.running import run_free_tasks, run_task, wires_of
 from qloom_compiler.best.state import (
     CROWDING,
     DATA,
-    EXILE,
-    GATES_DONE,
     HOME_LIMIT,
-    HOP,
     LOW,
     MAY_MOVE,
     MOVES,
-    PAIR,
-    REFUGE,
     SLOTS,
     STACKED,
-    UNKNOWN,
     WIRES,
-    WORK,
     Machine,
-    cursor,
+    forget_choices,
     holder_count,
-    holder_index,
     home,
     homes_at,
-    pretend_holder,
 )
-from qloom_compiler.best.tasks import LIFE_END, TASK
 from qloom_model.circuit import NONE
 from qloom_model.kernels import lean_helper
-
-MOST_EXILES = 64  # Wires weighed when one must leave a QPU.
-
-
-@lean_helper
-def _refuge(m: Machine, qpu: int, limit: int) -> int:
-    """The cheapest other QPU with fewer homes than its `limit` column allows, or NONE."""
-    best, least = NONE, FAR
-    for other in range(len(m.qpus)):
-        if other != qpu and homes_at(m, other) < m.qpus[other, limit] and m.routes[qpu, other, 1] != NONE:
-            cost = m.routes[qpu, other, 0] * (PAIR // HOP) + crowding_change(m, qpu, other)
-            if cost < least:
-                best, least = other, cost
-    return best
-
-
-@lean_helper
-def _wanted_at(m: Machine, wire: int) -> int:
-    """The home of the wire's next partner on another QPU, or where the wire must end."""
-    task = m.entries[cursor(m, wire), TASK]
-    if task < len(m.tasks):
-        for partner in wires_of(m, task):
-            if partner != NONE and home(m, partner) != home(m, wire):
-                return home(m, partner)
-    return m.goal[wire]
-
-
-@lean_helper
-def _choose_exile(m: Machine, qpu: int, kept: Wires, limit: int) -> tuple[int, int]:
-    """The wire that loses least by leaving the QPU, and where it should go."""
-    fallback, wires = _refuge(m, qpu, limit), m.registers[WIRES]
-    best, least, weighed = (NONE, NONE), FAR, 0
-    for offset in range(wires if fallback != NONE else 0):
-        wire = (offset + m.cells[GATES_DONE]) % wires
-        m.registers[WORK] += 1
-        if home(m, wire) != qpu or wire == kept[0] or wire == kept[1] or wire == kept[2]:
-            continue
-        before, wanted = wire_outlook(m, wire, LIFE_END), _wanted_at(m, wire)
-        for choice in range(1 if wanted in (NONE, fallback, qpu) else 2):
-            target = wanted if choice else fallback
-            if homes_at(m, target) < m.qpus[target, limit]:
-                fare = 0 if holder_index(m, wire, target) != NONE else m.routes[qpu, target, 0]
-                pretend_holder(m, wire, 0, target)
-                loss = wire_outlook(m, wire, LIFE_END) - before
-                pretend_holder(m, wire, 0, qpu)
-                loss += fare * (PAIR // HOP) + crowding_change(m, qpu, target)
-                if loss < least:
-                    best, least = (wire, target), loss
-        weighed += 1
-        if weighed == MOST_EXILES:
-            break
-    return best
 
 
 @lean_helper
 def _make_room(m: Machine, qpu: int, wires: Wires, moving: int) -> bool:
-    """Send other wires away until the task's wires fit."""
-    guests = settlers = 0
+    """Send other wires away until the task's wires fit. One may trade places with a wire that moves in."""
+    guests, settlers, vacated = 0, 0, NONE
     for pin in range(3):
         if wires[pin] != NONE and home(m, wires[pin]) != qpu:
             guests += 1
             settlers += (moving >> pin) & 1 or home(m, wires[pin]) == NONE
-    room = min(m.qpus[qpu, SLOTS] - guests, m.qpus[qpu, HOME_LIMIT] - settlers)
-    for turn in range(homes_at(m, qpu) - room):
-        if not m.registers[MAY_MOVE]:
-            return False
-        if m.memo[qpu, EXILE] == UNKNOWN:
-            m.memo[qpu, EXILE], m.memo[qpu, REFUGE] = _choose_exile(m, qpu, NO_WIRES, HOME_LIMIT)
-        wire, target = m.memo[qpu, EXILE], m.memo[qpu, REFUGE]
-        if turn or wire == wires[0] or wire == wires[1] or wire == wires[2]:
-            wire, target = _choose_exile(m, qpu, wires, HOME_LIMIT)
+            vacated = home(m, wires[pin]) if (moving >> pin) & 1 else vacated
+    excess = homes_at(m, qpu) - min(m.qpus[qpu, SLOTS] - guests, m.qpus[qpu, HOME_LIMIT] - settlers)
+    if excess <= 0:
+        return True
+    refuge = find_refuge(m, qpu, HOME_LIMIT, vacated) if m.registers[MAY_MOVE] else NONE
+    if refuge == NONE:
+        return False
+    rank_exiles(m, qpu, refuge, HOME_LIMIT)
+    for _ in range(excess):
+        wire, target = next_exile(m, qpu, refuge, wires)
+        if wire != NONE and not has_room(m, target, HOME_LIMIT, vacated):
+            target = find_refuge(m, qpu, HOME_LIMIT, vacated)
         if not _teleport(m, wire, target):
             return False
     return True
@@ -138,7 +78,7 @@ def make_move(m: Machine, task: int, qpu: int, moving: int) -> bool:
         if home(m, wire) == NONE:
             arrived = adopt(m, wire, qpu, wires)
         elif (moving >> pin) & 1:
-            arrived = send_home(m, wire, qpu, wires)
+            arrived = send_home(m, wire, qpu, wires, m.qpus[qpu, HOME_LIMIT])
         else:
             arrived = bring_copy(m, wire, qpu, wires)
         if not arrived:
@@ -150,7 +90,11 @@ def make_move(m: Machine, task: int, qpu: int, moving: int) -> bool:
 
 @lean_helper
 def _teleport(m: Machine, wire: int, target: int) -> bool:
-    if wire == NONE or target == NONE or not send_home(m, wire, target, (wire, wire, wire)):
+    """Move a wire, with no copy left behind, to a QPU that was found to have room."""
+    if wire == NONE or target == NONE:
+        return False
+    most_homes = max(m.qpus[target, HOME_LIMIT], homes_at(m, target) + 1)
+    if not send_home(m, wire, target, (wire, wire, wire), most_homes):
         return False
     for index in range(holder_count(m, wire) - 1, 0, -1):
         evict(m, wire, index)
@@ -180,13 +124,18 @@ def finish(m: Machine) -> bool:
         if not progressed:
             # The wires wait for each other in a ring: one that is in the way steps aside.
             blocker = _squatter(m, m.goal[stuck])
-            if not _teleport(m, blocker, _refuge(m, home(m, blocker), HOME_LIMIT)):
+            if not _teleport(m, blocker, find_refuge(m, home(m, blocker), HOME_LIMIT, NONE)):
                 return False
             if not _teleport(m, stuck, m.goal[stuck]):
                 return False
     for qpu in range(len(m.qpus)):
         if homes_at(m, qpu) > m.qpus[qpu, DATA]:
-            wire, target = _choose_exile(m, qpu, NO_WIRES, DATA)
+            refuge = find_refuge(m, qpu, DATA, NONE)
+            if refuge == NONE:
+                return False
+            forget_choices(m)
+            rank_exiles(m, qpu, refuge, DATA)
+            wire, target = next_exile(m, qpu, refuge, NO_WIRES)
             if not _teleport(m, wire, target):
                 return False
     return m.cells[CROWDING] == 0

@@ -107,7 +107,9 @@ def replay(outcome: Outcome) -> NDArray[np.int32]:
 def warm_up() -> None:
     """Compile the beam, which takes longest of all kernels, without needing any that comes before it."""
     zero = np.zeros(1, np.int32)
-    graph = TaskGraph(np.zeros((0, 7), np.int32), np.zeros((1, 4), np.int32), zero, np.zeros((0, 3), np.int32))
+    graph = TaskGraph(
+        np.zeros((0, 7), np.int32), np.zeros((1, 4), np.int32), zero, np.zeros((0, 3), np.int32)
+    )
     fabric = build_fabric(build_network(NetworkShape(qpus=1), 1), 1)
     run_pass(Attempt(graph=graph, fabric=fabric, homes=zero, goal=zero, tuning=Tuning()))
 

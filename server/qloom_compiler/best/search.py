@@ -22,6 +22,7 @@ from qloom_compiler.best.trials import (
     Finding,
     Report,
     Setting,
+    try_anneal,
     try_bounce,
     try_gate_cut,
     try_homes,
@@ -51,10 +52,12 @@ class Effort(NamedTuple):
 
 EFFORTS = {
     "fast": Effort(base=8e6, per_gate=1500, per_pair=5e5, widest=8, round_size=4),
-    "normal": Effort(base=90e6, per_gate=12_000, per_pair=4e6, widest=64, round_size=4),
+    "normal": Effort(base=64e6, per_gate=12_000, per_pair=4e6, widest=64, round_size=4),
     "high": Effort(base=1500e6, per_gate=100_000, per_pair=60e6, widest=512, round_size=8),
 }
+FEW_WIRES = 20  # Below this there are few placements to try, and the base shrinks.
 KEPT = 6  # Findings that later trials start from.
+HOPELESS = 1.25  # A pass gives up once it has spent this many times the cost of the best plan.
 MOST_POOL_CELLS = 1 << 25  # Bounds the memory of one beam.
 
 
@@ -120,7 +123,9 @@ class _Search:
         self.spent = 0
 
     def run(self) -> None:
-        self._play(self._opening())
+        self._play(self._opening()[:2])
+        if not self.findings or (self.spent < self._work_for_size() and not self._is_optimal()):
+            self._play(self._opening()[2:])
         if not self._is_over() or not self.findings:
             self._play(self._other_views())
         if not self.findings:
@@ -133,14 +138,19 @@ class _Search:
         while not self._is_over():
             self._play(self._widen())
 
+    def _work_for_size(self) -> float:
+        base = self.effort.base * min(len(self.setting.pinned) / FEW_WIRES, 1)
+        return base + self.effort.per_gate * self.views[0].gates
+
     def _budget(self) -> float:
         cost = self.findings[0].outcome.cost if self.findings else math.inf
-        return min(self.effort.base + self.effort.per_gate * self.views[0].gates, self.effort.per_pair * cost)
+        return min(self._work_for_size(), self.effort.per_pair * cost)
+
+    def _is_optimal(self) -> bool:
+        return bool(self.findings) and self.findings[0].outcome.cost <= self.floor
 
     def _is_over(self) -> bool:
-        if self.findings and self.findings[0].outcome.cost <= self.floor:
-            return True
-        return self.spent >= 0.9 * self._budget() or self.setting.is_late()
+        return self._is_optimal() or self.spent >= 0.9 * self._budget() or self.setting.is_late()
 
     def _seed(self) -> int:
         return int(self.rng.integers(2**31))
@@ -158,19 +168,21 @@ class _Search:
         self.findings = list(distinct.values())[:KEPT]
         if self.findings:
             best = self.findings[0].outcome
-            self.setting = replace(self.setting, expected_cost=best.cost)
+            self.setting = replace(self.setting, expected_cost=best.cost, bound=HOPELESS * best.cost + 4)
             pairs = best.pairs if self.greedy is None else min(best.pairs, self.greedy.pairs)
             self.progress(min(self.spent / max(self._budget(), 1), 1.0), pairs)
 
     def _opening(self) -> list[Trial]:
+        """The likeliest first, since a large circuit may have work for only two."""
         setting, view = self.setting, self.views[0]
         trials: list[Trial] = [
-            partial(try_segment_cut, setting, view, Taste(), self._seed()),
-            partial(try_gate_cut, setting, view, Taste(may_move=False, horizon=1.0), math.inf, self._seed()),
+            partial(try_gate_cut, setting, view, Taste(may_move=False, horizon=1.0), math.inf, self._seed())
         ]
         if setting.may_move and not setting.fixed_layout:
             trials.append(partial(try_gate_cut, setting, view, FARSIGHTED, 5.0, self._seed()))
             trials.append(partial(try_gate_cut, setting, view, Taste(), 2.0, self._seed()))
+        segment_cut = partial(try_segment_cut, setting, view, Taste(), self._seed())
+        trials.insert(0 if setting.is_roomy else len(trials), segment_cut)
         return trials
 
     def _other_views(self) -> list[Trial]:
@@ -206,8 +218,11 @@ class _Search:
     def _explore(self) -> Trial:
         setting, parent, rng = self.setting, self._parent(), self.rng
         free_start = setting.may_move and not setting.fixed_layout
-        odds = np.array([1.0, 1.0, 3.0 * free_start, 2.0, 2.0 if free_start else 6.0])
-        kind = rng.choice(["segments", "gates", "bounce", "retune", "nudge"], p=odds / odds.sum())
+        guided = len(parent.outcome.attempt.guide) > 0
+        odds = np.array([1.0, 1.0, 3.0 * free_start, 2.0, 2.0 if free_start else 6.0, 3.0 * guided])
+        kind = rng.choice(["segments", "gates", "bounce", "retune", "nudge", "anneal"], p=odds / odds.sum())
+        if kind == "anneal":
+            return partial(try_anneal, setting, parent, int(self._budget() / 20), self._seed())
         width = self._width(parent, self._budget() / 300)
         taste = vary(parent.taste, rng, 0.6 if kind in ("retune", "gates") else 0.25)
         if kind != "nudge":

@@ -31,8 +31,9 @@ DATA, SLOTS, HOME_LIMIT = range(3)
 
 # Columns of Machine.memo: choices that hold for every move from one state. VICTIM is used only in the
 # move whose number is in VICTIM_FOR, so that a move does the same whichever were tried before it.
-EXILE, REFUGE, VICTIM, VICTIM_FOR = range(4)
+VICTIM, VICTIM_FOR = range(2)
 UNKNOWN = -2
+RANKED_EXILES = 4  # Enough for a task on three wires: some stay, and one leaves for each of the others.
 
 # Machine.registers: sizes and offsets, then settings, then counters.
 (
@@ -53,9 +54,10 @@ UNKNOWN = -2
     LOGGED,
     STACKED,
     RECORDED,
+    VISITS,
     MOVES,
     WORK,
-) = range(19)
+) = range(20)
 OFF = -1  # LOGGED or RECORDED when nothing is.
 
 TRIAL_LOG = 1 << 18
@@ -75,7 +77,8 @@ class Machine(NamedTuple):
     goal: NDArray[np.int32]  # [n] the QPU on which each wire must end, or NONE
     weights: NDArray[np.int32]  # [T + 1] of the tasks in the window; the last is the goal's
     fares: NDArray[np.uint8]  # [T, 3]
-    memo: NDArray[np.int64]  # [k, 4]
+    memo: NDArray[np.int64]  # [k, 2]
+    exiles: NDArray[np.int64]  # [k, k, RANKED_EXILES + 1, 3] by QPU and refuge
     log: NDArray[np.int64]
     stack: NDArray[np.int32]  # lanes to look at
     events: NDArray[np.int32]
@@ -113,7 +116,8 @@ def new_machine(
         goal=goal,
         weights=np.zeros(len(graph.tasks) + 1, np.int32),
         fares=np.ceil(fares * FULL_FARE).astype(np.uint8),
-        memo=np.full((count, 4), UNKNOWN, np.int64),
+        memo=np.full((count, 2), UNKNOWN, np.int64),
+        exiles=np.zeros((count, count, RANKED_EXILES + 1, 3), np.int64),
         log=np.empty(2 * (TRIAL_LOG + 64 * count + 1024), np.int64),
         stack=np.empty(len(graph.entries) + lanes + 4 * count + 64, np.int32),
         events=np.empty((0, 4), np.int32),
@@ -148,8 +152,9 @@ def undo_trial(m: Machine) -> None:
 
 @lean_helper
 def forget_choices(m: Machine) -> None:
+    m.registers[VISITS] += 1
     for qpu in range(len(m.memo)):
-        m.memo[qpu, EXILE] = m.memo[qpu, VICTIM] = UNKNOWN
+        m.memo[qpu, VICTIM] = UNKNOWN
 
 
 @lean_helper

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qloom_compiler.best.anneal import anneal_cut
 from qloom_compiler.best.beam import MOVE_QPU, MOVE_TASK
 from qloom_compiler.best.cover import exact_guide
 from qloom_compiler.best.fares import find_fares
@@ -23,6 +24,8 @@ from qloom_model.circuit import NONE
 PASS_WORK, PASS_WORK_PER_TASK = 30_000, 12
 CUT_WORK_PER_QPU, CUT_WORK_PER_TASK = 400_000, 150
 SEGMENT_CUT_WORK_PER_TASK = 1200
+COVER_WORK, COVER_WORK_PER_TASK = 100_000, 100
+HEATS = (0.5, 1.0, 2.0, 4.0)  # In pairs.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,12 +38,22 @@ class Setting:
     fixed_layout: bool
     is_late: Callable[[], bool]
     expected_cost: float  # Of a good plan.
+    bound: float = math.inf  # A plan that costs this much is of no interest.
 
     @property
     def room(self) -> float:
         """Copies that fit on an average QPU."""
         used = self.fabric.data > 0
         return float(self.fabric.slots[used].sum() - len(self.pinned)) / max(int(used.sum()), 1)
+
+    @property
+    def is_roomy(self) -> bool:
+        """Whether so many copies fit that their limit may not bind."""
+        return self.room > 3
+
+    @property
+    def has_exact_cover(self) -> bool:
+        return len(self.fabric.data) == 2 and self.is_roomy
 
     def rate(self, view: View) -> float:
         return max(self.expected_cost, 1) / max(view.gates, 1)
@@ -86,6 +99,7 @@ def try_homes(
         tuning=tuning,
         width=width,
         guide=guide,
+        bound=setting.bound,
     )
     outcome = run_pass(attempt, setting.is_late)
     findings = [Finding(view, taste, outcome)] if outcome.cost < math.inf else []
@@ -124,13 +138,26 @@ def try_gate_cut(
 def try_segment_cut(setting: Setting, view: View, taste: Taste, seed: int, width: int = 1) -> Report:
     """Start from the best homes for unlimited copies: follow the cut's own choices, and also search."""
     homes, guide = cut_segments(view.forward, setting.fabric, setting.pinned, seed)
-    if len(setting.fabric.data) == 2 and setting.room > 3:
-        guide = exact_guide(view.forward, homes)
-    reports = [
-        try_homes(setting, view, homes, replace(taste, may_move=False, horizon=1.0), guide=guide),
-        try_homes(setting, view, homes, taste, width),
-    ]
+    reports = [_try_guide(setting, view, homes, taste, guide), try_homes(setting, view, homes, taste, width)]
     return _together(reports, _cut_work(setting, view, SEGMENT_CUT_WORK_PER_TASK))
+
+
+def _try_guide(
+    setting: Setting, view: View, homes: NDArray[np.int32], taste: Taste, guide: NDArray
+) -> Report:
+    work = 0
+    if setting.has_exact_cover:
+        guide, work = exact_guide(view.forward, homes), COVER_WORK + COVER_WORK_PER_TASK * view.gates
+    taste = replace(taste, may_move=False, horizon=1.0)
+    return _together([try_homes(setting, view, homes, taste, guide=guide)], work)
+
+
+def try_anneal(setting: Setting, parent: Finding, work: int, seed: int) -> Report:
+    """Refine the cut that guided the parent."""
+    view, heat = parent.view, float(np.random.default_rng(seed).choice(HEATS))
+    start = parent.homes, parent.outcome.attempt.guide
+    homes, guide = anneal_cut(view.forward, setting.fabric, setting.pinned, start, heat, work, seed)
+    return _together([_try_guide(setting, view, homes, parent.taste, guide)], work)
 
 
 def try_bounce(setting: Setting, parent: Finding, taste: Taste, width: int, seed: int) -> Report:
@@ -143,6 +170,7 @@ def try_bounce(setting: Setting, parent: Finding, taste: Taste, width: int, seed
         goal=np.full_like(homes, NONE),
         tuning=replace(taste, may_move=True).tuning(len(homes), setting.rate(view), setting.room),
         width=max(width // 3, 1),
+        bound=2 * setting.bound,
     )
     back = run_pass(attempt, setting.is_late)
     if back.cost == math.inf:
@@ -173,4 +201,6 @@ def try_nudge(setting: Setting, parent: Finding, taste: Taste, width: int, seed:
                 continue
             homes[rng.choice(len(homes), p=odds / odds.sum())] = homes[wire]
         homes[wire] = qpu
+    if len(parent.outcome.attempt.guide) and setting.has_exact_cover:
+        return _try_guide(setting, parent.view, homes, taste, NO_GUIDE)
     return try_homes(setting, parent.view, homes, taste, width)
