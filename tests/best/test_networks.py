@@ -57,6 +57,12 @@ def test_a_wire_shared_with_several_qpus_uses_a_tree():
     assert pairs(text, qpus=4, data_qubits=1, topology="line", initial_layout=pinned(0, 1, 2, 3)) == 3
 
 
+def test_wires_trade_places_between_full_relays():
+    rounds = "cz q[2],q[3]; cz q[4],q[5]; ry(1) q;" * 5 + "cz q[2],q[4]; cz q[3],q[5]; ry(1) q;" * 5
+    full = {"qpus": 4, "data_qubits": 2, "topology": "line", "initial_layout": pinned(0, 0, 1, 1, 2, 2, 3, 3)}
+    assert pairs(qasm(8, rounds), **full) == 2
+
+
 def test_a_switch_relays_without_holding_wires():
     schedule = compiled(ghz(5), network([(3, 1), (0, 2), (2, 1)], [(0, 1), (1, 2)]))
     assert schedule.epr_pairs == 2

@@ -6,7 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.common import paper_random_qasm
+from qloom_compiler.best import beam, passes
+from qloom_compiler.best.anneal import anneal_cut
+from qloom_compiler.best.views import make_view
 from qloom_compiler.compile import compile_circuit
+from qloom_compiler.fabric import build_fabric
 from qloom_compiler.read import read_qasm
 from qloom_model.codec import schedule_to_proto
 from qloom_model.errors import InputError
@@ -63,6 +67,23 @@ def test_the_referee_passes_the_small_files(path):
 def test_the_schedule_is_the_same_for_any_thread_count():
     one, three = (compiled(DENSE, qpus=3, seed=5, threads=threads) for threads in (1, 3))
     assert schedule_to_proto(one) == schedule_to_proto(three)
+
+
+def test_the_beam_can_be_compiled_before_the_other_kernels():
+    passes.warm_up()
+    compiled(DENSE)
+    assert len(beam.advance_beam.signatures) == 1
+
+
+def test_annealing_mends_a_poor_cut_and_keeps_pins_and_capacities():
+    stars = "".join(f"cp(1) q[{hub}],q[{hub + spoke}];" for hub in (0, 4) for spoke in (1, 2, 3))
+    circuit, homes = read_qasm(qasm(8, stars)), np.array([1, 0] * 4, np.int32)
+    graph = make_view(circuit, release=False).forward
+    fabric = build_fabric(build_network(NetworkShape(data_qubits=4), 8), 8)
+    pins, start = np.array([1] + [-1] * 7, np.int32), (homes, homes[graph.tasks[:, 0]])
+    homes, guide = anneal_cut(graph, fabric, pins, start, heat=2.0, work=100_000, seed=0)
+    assert homes.tolist() == [1, 1, 1, 1, 0, 0, 0, 0]
+    assert guide.tolist() == homes[graph.tasks[:, 0]].tolist()
 
 
 def test_teledata_and_more_room_each_save_pairs():

@@ -17,7 +17,8 @@ from qloom_model.gates import Op
 from qloom_model.options import STRATEGIES, Options
 from qloom_model.topology import NetworkShape, build_network
 from qloom_sim.aer_check import check_with_aer
-from qloom_sim.proof import blocks, replay, source, steps, wires
+from qloom_sim.proof import blocks, source, steps, wires
+from qloom_sim.proof.replay import run_steps
 from qloom_sim.verify import prove, verify, warm_up
 
 
@@ -131,7 +132,7 @@ def test_read_only_and_strided_arrays_need_no_second_compilation():
     for column in (*strided, *schedule.claims, *schedule.programs[0].operations):
         column.flags.writeable = False
     assert prove(replace(circuit, operations=strided), schedule).equivalent
-    kernels = source.trace_rows, steps.find_shapes, replay.run_steps, blocks.multiply_blocks, wires.walk_wires
+    kernels = source.trace_rows, steps.find_shapes, run_steps, blocks.multiply_blocks, wires.walk_wires
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
 
 

@@ -124,12 +124,11 @@ class Route:
                 self._clear_comm_qubit(rows[0][0], rows)
             self._run(rows, kinds[begin:end], roles[begin:end])
 
-        ends = {qubit: place[content] for qubit, content in work.last.items()}
-        goals = chip.into_data_qubits(list(ends.values()))
-        for swap in chip.swaps_for(
-            {ends[qubit]: self.first[qubit] for qubit in ends} if returns_home else goals
-        ):
-            self._swap(*swap)
+        if returns_home:
+            for swap in chip.swaps_for({place[work.last[qubit]]: self.first[qubit] for qubit in work.last}):
+                self._swap(*swap)
+        else:
+            self._leave_comm_qubits(set(work.last.values()))
         self.last = {qubit: place[content] for qubit, content in work.last.items()}
 
     def _exchange(self, left: int, right: int) -> None:
@@ -167,10 +166,21 @@ class Route:
             cost = cost + chip.distance[self.place[partner], chip.data_qubits :]
         zero, comm = divmod(int(cost.argmin()), cost.shape[1])
         self._exchange(self.place[half], zeros[zero])
-        goal = chip.data_qubits + comm
-        while (at := self.place[half]) != goal:
-            self._swap(at, min(chip.map.neighbors(at), key=lambda qubit: (chip.distance[qubit, goal], qubit)))
+        self._walk(half, chip.data_qubits + comm)
         self.free.remove(half)
+
+    def _leave_comm_qubits(self, wires: set[int]) -> None:
+        """Bring the nearest empty data qubit to each, which shifts the wires on the way by one."""
+        chip = self.chip
+        while stranded := [at for at in range(chip.data_qubits, chip.size) if self.content[at] in wires]:
+            empty = [at for at in range(chip.data_qubits) if self.content[at] not in wires]
+            row, column = divmod(int(chip.distance[np.ix_(empty, stranded)].argmin()), len(stranded))
+            self._walk(self.content[empty[row]], stranded[column])
+
+    def _walk(self, content: int, goal: int) -> None:
+        chip = self.chip
+        while (at := self.place[content]) != goal:
+            self._swap(at, min(chip.map.neighbors(at), key=lambda qubit: (chip.distance[qubit, goal], qubit)))
 
 
 def route_program(
