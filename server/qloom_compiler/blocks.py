@@ -30,7 +30,7 @@ class Blocks(NamedTuple):
     """Blocks, numbered in an order in which they could run. Absent pins are NONE."""
 
     form: NDArray[np.uint8]  # [B] Form
-    angle: NDArray[np.float64]  # [B]
+    angle: NDArray[np.float64]  # [B] where it is not 0, a block of GATES may be emitted as PHASE too
     crossed: NDArray[np.bool_]  # [B]
     qubits: NDArray[np.int32]  # [B, 3] source qubits on entry
     row_start: NDArray[np.int32]  # [B + 1] offsets into rows

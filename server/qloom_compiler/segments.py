@@ -163,8 +163,9 @@ def _enter_block(
             return
     for pin in range(width):
         _join_segment(segments, walk, block, pin, form == Form.MEASURE or form == Form.RESET)
-    if rewritten:
-        blocks.form[block], blocks.angle[block] = Form.PHASE, _isolate_phase(walk)
+    if rewritten or (constant_pair and simplify):
+        blocks.form[block] = Form.PHASE if rewritten else Form.GATES
+        blocks.angle[block] = _isolate_phase(walk)
     for pin in range(width):
         _record_frames(segments, walk, block, pin)
 

@@ -86,6 +86,18 @@ def test_annealing_mends_a_poor_cut_and_keeps_pins_and_capacities():
     assert guide.tolist() == homes[graph.tasks[:, 0]].tolist()
 
 
+def test_gates_that_can_run_side_by_side_stay_so():
+    layers = "".join(f"rzz(1) q[{first}],q[{first + 1}];" for odd in (0, 1) for first in range(odd, 19, 2))
+    assert compiled(qasm(20, layers), qpus=1).price.depth == 2
+
+
+def test_a_shared_target_is_turned_once_for_all_its_gates():
+    text = qasm(10, "".join(f"cx q[{control}],q[9];" for control in range(8)))
+    schedule = compiled(text, data_qubits=8, protocols="telegate", initial_layout=pinned(*[0] * 8, 1, 1))
+    assert schedule.epr_pairs == 1
+    assert schedule.price.depth <= 8 + 10  # The protocol's own gates, and one turn each way.
+
+
 def test_teledata_and_more_room_each_save_pairs():
     tight = pairs(DENSE, protocols="telegate", comm_qubits=1)
     assert pairs(DENSE, protocols="telegate", comm_qubits=10) < tight

@@ -13,9 +13,7 @@ from qloom_compiler.best.fares import find_fares
 from qloom_compiler.best.outlook import FAR
 from qloom_compiler.best.tasks import TaskGraph
 from qloom_compiler.fabric import Fabric, build_fabric
-from qloom_compiler.plan import Event
 from qloom_model.circuit import NONE
-from qloom_model.kernels import kernel
 from qloom_model.topology import NetworkShape, build_network
 
 STEPS_PER_CALL = 256  # Between looks at the clock.
@@ -130,32 +128,3 @@ def _prepare(attempt: Attempt, width: int) -> tuple[state.Machine, beams.Beam]:
     decay = np.exp(-np.arange(window) / tuning.horizon) * tuning.caution * state.FULL_WEIGHT
     bound = round(min(attempt.bound * state.HOP, FAR))
     return machine, beams.new_beam(machine, width, decay, attempt.guide, bound)
-
-
-def drop_copies_early(
-    events: NDArray[np.int32], wires: NDArray[np.int32], shape: tuple[int, int]
-) -> NDArray[np.int32]:
-    """Disentangle each copy right after its last use: it then decays less, and frees its qubit sooner."""
-    position = 2 * np.arange(len(events))
-    _find_last_uses(events, wires, np.zeros(shape, np.int64), position)
-    order = np.argsort(position, kind="stable")
-    return events[order[events[order, 0] != state.HOME_LEFT]]
-
-
-@kernel
-def _find_last_uses(
-    events: NDArray[np.int32],
-    wires: NDArray[np.int32],
-    last_use: NDArray[np.int64],
-    position: NDArray[np.int64],
-) -> None:
-    for index in range(len(events)):
-        kind, subject, qpu = events[index, 0], events[index, 1], events[index, 2]
-        if kind == Event.DISENTANGLE:
-            position[index] = 2 * last_use[subject, qpu] + 1
-        elif kind == Event.RUN or kind == Event.RELEASE:
-            for wire in wires[subject]:
-                if wire != NONE:
-                    last_use[wire, qpu] = index
-        elif kind != Event.ADOPT:
-            last_use[subject, qpu] = last_use[subject, events[index, 3]] = index

@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qloom_compiler.best.bounds import fewest_pairs
-from qloom_compiler.best.passes import drop_copies_early, replay
+from qloom_compiler.best.passes import replay
 from qloom_compiler.best.tastes import FARSIGHTED, Taste, vary
+from qloom_compiler.best.tidy import tidy_events
 from qloom_compiler.best.trials import (
     Finding,
     Report,
@@ -88,7 +89,7 @@ def plan_best(
     if not search.findings or search.findings[0].outcome.cost > _cost(greedy, fabric):
         return greedy
     view, _, outcome = search.findings[0]
-    events = drop_copies_early(replay(outcome), view.grouping.segments.wires, (len(pinned), len(fabric.data)))
+    events = tidy_events(replay(outcome), view.grouping.segments.wires, (len(pinned), len(fabric.data)))
     return Plan(grouping=view.grouping, homes=outcome.attempt.homes, events=events)
 
 

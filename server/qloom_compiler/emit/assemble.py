@@ -84,7 +84,7 @@ def _tape_length(plan: Plan, reads: ConditionBits, num_qpus: int) -> int:
 def _script(grouping: Grouping) -> Script:
     blocks, table = grouping.blocks, grouping.circuit.operations
     return Script(
-        form=blocks.form,
+        form=blocks.form.copy(),  # The walk changes some.
         angle=blocks.angle,
         pins=blocks.qubits,
         row_start=blocks.row_start,

@@ -77,6 +77,15 @@ def _stays_in_frame(form: int, shared: bool) -> bool:
 
 
 @lean_helper
+def _turns_a_copy(machine: Machine, frames: Frames, block: int) -> bool:
+    """Whether a two-qubit block, as the source has it, would need frames around it on a shared wire."""
+    for pin in range(2):
+        if machine.wires[frames.wires[block, pin]].holders > 1 and frames.frame_in[block, pin]:
+            return True
+    return False
+
+
+@lean_helper
 def _flush(machine: Machine, wire: int, qpu: int, role: Role, subject: int) -> None:
     state = machine.wires[wire]
     if max(abs(state.a.imag), abs(state.b.real), abs(state.b.imag)) > ROUNDING:
@@ -216,6 +225,8 @@ def play_events(
         elif event == Event.ADOPT:
             fault = adopt(machine, subject, qpu)
         else:
+            if script.angle[subject] != 0 and _turns_a_copy(machine, frames, subject):
+                script.form[subject] = Form.PHASE
             form, row = script.form[subject], script.rows[script.row_start[subject]]
             written = script.operand[row] if form == Form.MEASURE else NONE
             fault = _use_bits(machine, memory, script.condition[row], written, subject, qpu)
