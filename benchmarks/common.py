@@ -48,6 +48,18 @@ def add_shared_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def run_parts(description: str | None, parts: dict[str, Callable[[Path], bool]]) -> None:
+    """A benchmark's command line. Each part prints its figures, and returns whether it met its targets."""
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add_shared_argument(parser)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts), help="run just these parts")
+    arguments = parser.parse_args()
+    if missed := [name for name in arguments.only if not parts[name](arguments.shared)]:
+        raise SystemExit(f"Targets missed: {', '.join(missed)}")
+
+
 def load_table(shared: Path) -> list[TableRow]:
     with (shared / "qasmbench" / "targets.csv").open(newline="") as file:
         records = list(csv.DictReader(file))
@@ -57,6 +69,10 @@ def load_table(shared: Path) -> list[TableRow]:
         targets = {column: int(value) for column, value in record.items() if value}
         rows.append(TableRow(name, qubits, shared / "qasmbench" / "table" / f"{name}.qasm", targets))
     return rows
+
+
+def table_text(shared: Path, name: str) -> str:
+    return next(row.text for row in load_table(shared) if row.name == name)
 
 
 def small_files(shared: Path) -> list[Path]:

@@ -1,6 +1,6 @@
 """Measures the daemon on loopback: start-up, overhead, scaling, responsiveness and a load with faults.
 
-    python benchmarks/daemon.py QASMBENCH_FOLDER [--only load] [--requests 5000]
+    python -m benchmarks.daemon [shared] [--only load] [--requests 5000]
 
 It starts its own daemons, and exits 1 if any request got a wrong answer or none.
 """
@@ -9,13 +9,12 @@ import argparse
 import random
 import statistics
 import subprocess
-import sys
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +24,8 @@ import psutil
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import qloom
+from benchmarks.common import add_shared_argument
+from benchmarks.serving import QLOOM, Daemon, daemon
 from qloom_compiler.compile import compile_circuit
 from qloom_compiler.read import read_qasm
 from qloom_model.codec import schedule_to_proto
@@ -34,25 +35,9 @@ from qloom_proto.v1.service_pb2 import BindRequest
 from qloom_proto.v1.service_pb2_grpc import QloomServiceStub
 from qloom_sim.verify import prove
 
-QLOOM = [sys.executable, "-m", "qloom"]
 SMALL = ("adder_n10", "qft_n4", "toffoli_n3", "qpe_n9", "bell_n4", "simon_n6")
 CLIENTS = 64
 REQUESTS_PER_KILL = 400
-
-
-class Daemon(NamedTuple):
-    address: str
-    process: psutil.Process
-
-
-@contextmanager
-def daemon(*flags: object) -> Iterator[Daemon]:
-    command = [*QLOOM, "serve", "--listen", "127.0.0.1:0", *map(str, flags)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
-        try:
-            yield Daemon(process.stdout.readline().split()[-1], psutil.Process(process.pid))
-        finally:
-            process.terminate()
 
 
 def channel_to(served: Daemon) -> grpc.Channel:
@@ -278,15 +263,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("folder", type=Path, help="QASMBench circuits, in small/ and table/")
+    add_shared_argument(parser)
     parser.add_argument("--only", choices=PARTS, action="append", help="run just this part")
     parser.add_argument("--requests", type=int, default=5000, help="how many the load sends")
     arguments = parser.parse_args()
-    if not (arguments.folder / "small").is_dir():
-        parser.error(f"{arguments.folder} has no folder small/")
     print("| Measure | Figure |\n| --- | --- |")
     for name in arguments.only or PARTS:
-        PARTS[name](arguments.folder, arguments.requests)
+        PARTS[name](arguments.shared / "qasmbench", arguments.requests)
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ from benchmarks.common import (
     load_table,
     markdown_table,
 )
-from benchmarks.daemon import daemon
+from benchmarks.serving import warm_client
 
 MAX_TWO_QUBIT_GATES = 2000
 COMM_QUBITS = 2
@@ -103,12 +103,7 @@ def load_cases(shared: Path, names: list[str] | None) -> Iterator[Case]:
 
 
 def run_qloom(cases: list[Case], timeout: float) -> Iterator[Outcome]:
-    with (
-        daemon("--workers", 1, "--threads", 1, "--cache-mib", 0) as served,
-        qloom.Client(served.address) as patient,
-        qloom.Client(served.address, timeout=timeout) as client,
-    ):
-        patient.compile("OPENQASM 2.0; qreg q[2]; CX q[0], q[1];")  # Waits for the worker's kernels.
+    with warm_client(timeout) as client:
         for case in cases:
             try:
                 compiled = client.compile(case.row.text, qpus=2, effort="normal", **case.capacity)

@@ -5,13 +5,7 @@
 Prints Markdown for docs/paper.md and redraws the plot. Exits 1 if a target is missed.
 """
 
-import argparse
-import multiprocessing
-import resource
 import statistics
-import sys
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -20,14 +14,15 @@ from tqdm import tqdm
 
 from benchmarks.common import (
     IMAGES,
-    add_shared_argument,
-    cpu_seconds,
     geometric_mean,
     load_table,
     markdown_table,
     paper_random_qasm,
+    run_parts,
+    table_text,
     yardstick_seconds,
 )
+from benchmarks.cost import costs_alone, repeated
 from qloom_compiler.compile import compile_circuit
 from qloom_compiler.read import read_qasm
 from qloom_model.options import Options
@@ -116,29 +111,11 @@ def plot_random(means: dict[tuple[str, int, int], float], savings: dict[int, lis
     figure.savefig(IMAGES / "paper-random.png", dpi=110)
 
 
-def measure_cost(text: str) -> tuple[float, float]:
-    """CPU seconds from text to schedule with the kernels loaded, and the process's peak megabytes."""
-    count_pairs(paper_random_qasm(6, 0), "greedy")
-    seconds = cpu_seconds(partial(count_pairs, text, "greedy"))[1]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
-
-
-def repeated(text: str, times: int) -> str:
-    declarations = ("OPENQASM", "include", "qreg", "creg")
-    lines = text.splitlines()
-    gates = [line for line in lines if not line.startswith(declarations)]
-    return "\n".join([line for line in lines if line.startswith(declarations)] + gates * times)
-
-
 def run_cost(shared: Path) -> bool:
-    text = next(row.text for row in load_table(shared) if row.name == COST_CIRCUIT)
+    text = table_text(shared, COST_CIRCUIT)
     cases = {f"{COST_CIRCUIT}, {times}x": repeated(text, times) for times in (1, 2, 4, 8)}
     cases |= {f"random, {gates:,} gates": paper_random_qasm(64, 0, gates) for gates in (10**4, 10**5, 10**6)}
-    # The fork server starts small, so each case's peak memory is its own.
-    context = multiprocessing.get_context("forkserver")
-    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        costs = list(tqdm(pool.map(measure_cost, cases.values()), "cost", len(cases), disable=None))
+    costs = costs_alone(list(cases.values()), Options(strategy="greedy"), NetworkShape(comm_qubits=1))
     lines = [
         [name, f"{seconds:.2f}", f"{peak:.0f}"] for name, (seconds, peak) in zip(cases, costs, strict=True)
     ]
@@ -149,21 +126,5 @@ def run_cost(shared: Path) -> bool:
     return seconds <= 2 * yardstick and peak < 1000 and costs[3][0] <= 1.5 * 8 * seconds
 
 
-def main() -> int:
-    parts = {"table": run_table, "random": run_random, "cost": run_cost}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    add_shared_argument(parser)
-    parser.add_argument("--only", choices=parts, help="run one part")
-    arguments = parser.parse_args()
-    missed = [
-        name for name, run in parts.items() if arguments.only in (None, name) and not run(arguments.shared)
-    ]
-    if missed:
-        print(f"Targets missed: {', '.join(missed)}", file=sys.stderr)
-    return int(bool(missed))
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    run_parts(__doc__, {"table": run_table, "random": run_random, "cost": run_cost})

@@ -19,6 +19,7 @@ from qloom_compiler.best.state import (
     WORK,
     Machine,
     add_holder,
+    cursor,
     holder,
     holder_count,
     holder_index,
@@ -31,7 +32,7 @@ from qloom_compiler.best.state import (
     remove_holder,
     shared_wire,
 )
-from qloom_compiler.best.tasks import LIFE_END, SEGMENT_END
+from qloom_compiler.best.tasks import LIFE_END, SEGMENT_END, TASK
 from qloom_compiler.fabric import RELAY_QUBITS
 from qloom_compiler.plan import Event
 from qloom_model.circuit import NONE
@@ -39,6 +40,8 @@ from qloom_model.kernels import lean_helper
 
 Wires = tuple[int, int, int]
 NO_WIRES: Wires = (NONE, NONE, NONE)
+# Trips: only a copy goes; the home goes too, and the old one stays as a copy; nothing stays behind.
+VISIT, SETTLE, EMIGRATE = range(3)
 
 
 @lean_helper
@@ -55,7 +58,7 @@ def drop_copy(m: Machine, wire: int, index: int) -> None:
 
 
 @lean_helper
-def evict(m: Machine, wire: int, index: int) -> None:
+def _evict(m: Machine, wire: int, index: int) -> None:
     """Drop a copy that tasks to come may have wanted."""
     before = wire_outlook(m, wire, SEGMENT_END)
     drop_copy(m, wire, index)
@@ -63,7 +66,7 @@ def evict(m: Machine, wire: int, index: int) -> None:
 
 
 @lean_helper
-def move_home(m: Machine, wire: int, index: int) -> None:
+def _move_home(m: Machine, wire: int, index: int) -> None:
     before = wire_outlook(m, wire, LIFE_END)
     make_home(m, wire, index)
     m.cells[OUTLOOK] += wire_outlook(m, wire, LIFE_END) - before
@@ -138,11 +141,32 @@ def free_a_qubit(m: Machine, qpu: int, kept: Wires) -> bool:
     victim = m.memo[qpu, VICTIM]
     if m.memo[qpu, VICTIM_FOR] != m.registers[MOVES] or not _can_evict(m, victim, qpu, kept):
         victim = _least_useful(m, qpu, kept)
+    return _displace(m, victim, qpu)
+
+
+@lean_helper
+def _free_a_relay_qubit(m: Machine, qpu: int, wire: int) -> bool:
+    """The same by a quicker rule, since a relay often loses all its copies: the one wanted latest goes."""
+    if not is_full(m, qpu):
+        return True
+    victim, latest = NONE, NONE
+    for position in range(m.cells[SHARED]):
+        other = shared_wire(m, position)
+        if _can_evict(m, other, qpu, (wire, wire, wire)):
+            wanted = m.entries[cursor(m, other), TASK] if home(m, other) != qpu else 0
+            if wanted > latest:
+                victim, latest = other, wanted
+    m.registers[WORK] += m.cells[SHARED]
+    return _displace(m, victim, qpu)
+
+
+@lean_helper
+def _displace(m: Machine, victim: int, qpu: int) -> bool:
     if victim == NONE:
         return False
     if home(m, victim) == qpu:
-        move_home(m, victim, _heir(m, victim))
-    evict(m, victim, holder_index(m, victim, qpu))
+        _move_home(m, victim, _heir(m, victim))
+    _evict(m, victim, holder_index(m, victim, qpu))
     return True
 
 
@@ -159,28 +183,46 @@ def _nearest_source(m: Machine, wire: int, target: int) -> int:
 
 
 @lean_helper
-def bring_copy(m: Machine, wire: int, target: int, kept: Wires) -> bool:
-    """Pass a copy along from the nearest holder. `kept` wires are not evicted from the target."""
-    if holder_index(m, wire, target) != NONE:
-        return True
-    source = _nearest_source(m, wire, target)
+def _pass_along(m: Machine, wire: int, source: int, target: int) -> bool:
+    """Make a copy on each QPU up to the target. Both ends have a spare qubit."""
     while source != target:
         step = m.routes[source, target, 1]
-        if step == NONE:
-            return False
         if holder_index(m, wire, step) == NONE:
-            if not free_a_qubit(m, step, kept if step == target else (wire, wire, wire)):
+            if not _free_a_relay_qubit(m, step, wire) or not _free_a_relay_qubit(m, source, wire):
                 return False
-            if not free_a_qubit(m, source, (wire, wire, wire)):
-                return False
-            before = wire_outlook(m, wire, SEGMENT_END)
             add_holder(m, wire, step)
-            m.cells[OUTLOOK] += wire_outlook(m, wire, SEGMENT_END) - before
             m.cells[COST] += m.routes[source, step, 0]
             m.cells[PAIRS] += 1
             record(m, Event.ENTANGLE.value, wire, step, source)
         source = step
-    wake(m, wire)
+    return True
+
+
+@lean_helper
+def send(m: Machine, wire: int, target: int, kept: Wires, trip: int) -> bool:
+    """Bring a wire to the target from its nearest holder. `kept` wires are not evicted there."""
+    source = target if holder_index(m, wire, target) != NONE else _nearest_source(m, wire, target)
+    if source == target and (trip == VISIT or (trip == SETTLE and home(m, wire) == target)):
+        return True
+    # An exile may trade places with a wire that is about to leave, and so pass the limit for a moment.
+    most_homes = max(m.qpus[target, HOME_LIMIT], homes_at(m, target) + 1 if trip == EMIGRATE else 0)
+    if source != target:
+        if m.routes[source, target, 1] == NONE or not free_a_qubit(m, target, kept):
+            return False
+        if not free_a_qubit(m, source, (wire, wire, wire)):
+            return False
+        wake(m, wire)
+    extent = SEGMENT_END if trip == VISIT else LIFE_END
+    before = wire_outlook(m, wire, extent)
+    if not _pass_along(m, wire, source, target):
+        return False
+    if trip != VISIT and home(m, wire) != target:
+        if homes_at(m, target) >= most_homes:
+            return False
+        make_home(m, wire, holder_index(m, wire, target))
+    for index in range(holder_count(m, wire) - 1 if trip == EMIGRATE else 0, 0, -1):
+        drop_copy(m, wire, index)
+    m.cells[OUTLOOK] += wire_outlook(m, wire, extent) - before
     return True
 
 
@@ -194,16 +236,4 @@ def adopt(m: Machine, wire: int, qpu: int, kept: Wires) -> bool:
     m.cells[OUTLOOK] += wire_outlook(m, wire, LIFE_END) - before
     record(m, Event.ADOPT.value, wire, qpu, NONE)
     wake(m, wire)
-    return True
-
-
-@lean_helper
-def send_home(m: Machine, wire: int, target: int, kept: Wires, most_homes: int) -> bool:
-    """Make `target` the wire's home. The old home stays as a copy until it is evicted."""
-    if not bring_copy(m, wire, target, kept):
-        return False
-    if home(m, wire) != target:
-        if homes_at(m, target) >= most_homes:
-            return False
-        move_home(m, wire, holder_index(m, wire, target))
     return True

@@ -5,13 +5,14 @@ Every move finishes a task, so every search ends.
 """
 
 from qloom_compiler.best.copies import (
+    EMIGRATE,
     NO_WIRES,
+    SETTLE,
+    VISIT,
     Wires,
     adopt,
-    bring_copy,
-    evict,
     foresee_eviction,
-    send_home,
+    send,
 )
 from qloom_compiler.best.exiles import find_refuge, has_room, next_exile, rank_exiles
 from qloom_compiler.best.running import run_free_tasks, run_task, wires_of
@@ -27,7 +28,6 @@ from qloom_compiler.best.state import (
     WIRES,
     Machine,
     forget_choices,
-    holder_count,
     home,
     homes_at,
 )
@@ -77,10 +77,8 @@ def make_move(m: Machine, task: int, qpu: int, moving: int) -> bool:
             break
         if home(m, wire) == NONE:
             arrived = adopt(m, wire, qpu, wires)
-        elif (moving >> pin) & 1:
-            arrived = send_home(m, wire, qpu, wires, m.qpus[qpu, HOME_LIMIT])
         else:
-            arrived = bring_copy(m, wire, qpu, wires)
+            arrived = send(m, wire, qpu, wires, SETTLE if (moving >> pin) & 1 else VISIT)
         if not arrived:
             return False
     run_task(m, task, qpu)
@@ -91,13 +89,8 @@ def make_move(m: Machine, task: int, qpu: int, moving: int) -> bool:
 @lean_helper
 def _teleport(m: Machine, wire: int, target: int) -> bool:
     """Move a wire, with no copy left behind, to a QPU that was found to have room."""
-    if wire == NONE or target == NONE:
+    if wire == NONE or target == NONE or not send(m, wire, target, (wire, wire, wire), EMIGRATE):
         return False
-    most_homes = max(m.qpus[target, HOME_LIMIT], homes_at(m, target) + 1)
-    if not send_home(m, wire, target, (wire, wire, wire), most_homes):
-        return False
-    for index in range(holder_count(m, wire) - 1, 0, -1):
-        evict(m, wire, index)
     if m.cells[LOW] == len(m.tasks):
         m.registers[STACKED] = 0  # Nothing is left to wake.
     return True

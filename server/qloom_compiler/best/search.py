@@ -42,19 +42,19 @@ Progress = Callable[[float, int], None]  # The fraction of the work that is done
 
 
 class Effort(NamedTuple):
-    """The work allowed, in units of about ten nanoseconds: the lesser of two sums."""
+    """The work allowed, in units of about ten nanoseconds: `base` or `per_gate`, whichever gives more."""
 
     base: float
     per_gate: float
-    per_pair: float  # A plan with few pairs has little to gain.
+    per_pair: float  # A cap, since a plan with few pairs has little to gain.
     widest: int
     round_size: int
 
 
 EFFORTS = {
-    "fast": Effort(base=8e6, per_gate=1500, per_pair=5e5, widest=8, round_size=4),
-    "normal": Effort(base=64e6, per_gate=12_000, per_pair=4e6, widest=64, round_size=4),
-    "high": Effort(base=1500e6, per_gate=100_000, per_pair=60e6, widest=512, round_size=8),
+    "fast": Effort(base=10e6, per_gate=1800, per_pair=5e5, widest=8, round_size=4),
+    "normal": Effort(base=76e6, per_gate=24_000, per_pair=4e6, widest=64, round_size=4),
+    "high": Effort(base=1500e6, per_gate=140_000, per_pair=60e6, widest=512, round_size=8),
 }
 FEW_WIRES = 20  # Below this there are few placements to try, and the base shrinks.
 KEPT = 6  # Findings that later trials start from.
@@ -125,8 +125,10 @@ class _Search:
 
     def run(self) -> None:
         self._play(self._opening()[:2])
-        if not self.findings or (self.spent < self._work_for_size() and not self._is_optimal()):
-            self._play(self._opening()[2:])
+        for index, share in enumerate((2.0, 0.5), start=2):
+            affordable = self.spent < max(share * self._work_for_size(), self.effort.base)
+            if not self.findings or (affordable and not self._is_optimal()):
+                self._play(self._opening()[index : index + 1])
         if not self._is_over() or not self.findings:
             self._play(self._other_views())
         if not self.findings:
@@ -134,14 +136,14 @@ class _Search:
         # The longer the plan, the less its start matters, and the more a wide beam does.
         share = float(np.clip(len(self.setting.pinned) / max(self.findings[0].outcome.cost, 1), 0.15, 0.6))
         share = share if self.setting.may_move else max(share, 0.6)
-        while not self._is_over() and self.spent < share * self._budget():
+        while not self._is_over() and (self.spent < share * self._budget() or self._is_covered()):
             self._play([self._explore() for _ in range(self.effort.round_size)])
         while not self._is_over():
             self._play(self._widen())
 
     def _work_for_size(self) -> float:
         base = self.effort.base * min(len(self.setting.pinned) / FEW_WIRES, 1)
-        return base + self.effort.per_gate * self.views[0].gates
+        return max(base, self.effort.per_gate * self.views[0].gates)
 
     def _budget(self) -> float:
         cost = self.findings[0].outcome.cost if self.findings else math.inf
@@ -150,8 +152,15 @@ class _Search:
     def _is_optimal(self) -> bool:
         return bool(self.findings) and self.findings[0].outcome.cost <= self.floor
 
+    def _is_covered(self) -> bool:
+        """Whether no beam could do better from the same homes."""
+        setting = self.setting
+        return setting.has_exact_cover and not setting.may_move and setting.room >= len(setting.pinned) / 2
+
     def _is_over(self) -> bool:
-        return self._is_optimal() or self.spent >= 0.9 * self._budget() or self.setting.is_late()
+        narrow_pass = sum(found.outcome.work / found.outcome.attempt.width for found in self.findings[:1])
+        is_spent = self.spent + narrow_pass >= 0.9 * self._budget()
+        return is_spent or self._is_optimal() or self.setting.is_late()
 
     def _seed(self) -> int:
         return int(self.rng.integers(2**31))
