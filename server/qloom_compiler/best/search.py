@@ -17,7 +17,7 @@ import numpy as np
 
 from qloom_compiler.best.bounds import fewest_pairs
 from qloom_compiler.best.passes import replay
-from qloom_compiler.best.tastes import FARSIGHTED, Taste, vary
+from qloom_compiler.best.tastes import FARSIGHTED, TASTES, Taste, vary
 from qloom_compiler.best.tidy import tidy_events
 from qloom_compiler.best.trials import (
     Finding,
@@ -234,7 +234,9 @@ class _Search:
         if kind == "anneal":
             return partial(try_anneal, setting, parent, int(self._budget() / 20), self._seed())
         width = self._width(parent, self._budget() / 300)
-        taste = vary(parent.taste, rng, 0.6 if kind in ("retune", "gates") else 0.25)
+        bold = kind in ("retune", "gates")
+        taste = TASTES[rng.integers(len(TASTES))] if bold and rng.random() < 0.5 else parent.taste
+        taste = vary(taste, rng, 0.6 if bold else 0.25)
         if kind != "nudge":
             taste = replace(taste, may_move=bool(rng.random() < 0.85))
         view = parent.view if rng.random() < 0.7 else self.views[rng.integers(len(self.views))]

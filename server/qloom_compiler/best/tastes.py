@@ -42,6 +42,9 @@ class Taste:
 
 # For circuits whose best homes drift slowly, as in arithmetic.
 FARSIGHTED = Taste(horizon=6.0, caution=1.0, gate_worth=0.3, lifetime=1.5, breadth=4)
+# For circuits in which long segments hide that moving a wire is cheaper than sharing its partners.
+RESTLESS = Taste(caution=0.3, gate_worth=0.8, sharing=0.3, trust=7, crowding=0.17, breadth=16)
+TASTES = (Taste(), FARSIGHTED, RESTLESS)
 
 _RANGES = {
     "horizon": (0.25, 24.0),
