@@ -74,9 +74,14 @@ def no_route_error(network: Network, fabric: Fabric) -> NetworkError:
                     f"Raise --comm-qubits to {RELAY_QUBITS}, or link those QPUs."
                 )
             relay = open_hops[relay, end]
+    if len(mute := np.flatnonzero(used & (comm == 0))):
+        return NetworkError(
+            f"The circuit has gates between QPUs, but QPU {mute[0]} has no communication qubit to make "
+            "a pair in. Raise --comm-qubits to 1."
+        )
     return NetworkError(
         "The network is disconnected, and the circuit has gates between qubits that lie in different "
-        "parts of it. Add a link, and give the QPUs at both its ends a communication qubit."
+        "parts of it. Add a link between them, with a communication qubit at each end."
     )
 
 

@@ -92,6 +92,11 @@ def test_a_disconnected_network_that_is_too_small_says_so():
         compiled(ghz(5), network([(2, 2), (2, 2), (2, 2)], [(1, 2)]))
 
 
+def test_a_qpu_without_communication_qubits_is_named():
+    with pytest.raises(NetworkError, match=r"QPU 0 has no communication qubit.*--comm-qubits to 1"):
+        compiled(ghz(4), comm_qubits=0)
+
+
 def test_a_circuit_that_does_not_fit_is_told_the_cure():
     with pytest.raises(NetworkError, match=r"needs 28 qubits.* hold 24.*--data-qubits to 14, or --qpus to 3"):
         compiled(ghz(28), data_qubits=12)
