@@ -13,7 +13,8 @@ from qloom_model.circuit import NONE
 from qloom_model.options import Options
 
 CUT_STARTS = 4
-WIDE_CIRCUIT = 2000  # Past this many qubits a run of KaHyPar can take seconds, so there are half as many.
+# Past either size a run of KaHyPar can take seconds, so there are half as many.
+MANY_QUBITS, MANY_PINS = 2000, 50_000
 
 
 class Hypergraph(NamedTuple):
@@ -31,7 +32,8 @@ def place_packets(packets: Packets, num_qubits: int, fabric: Fabric, options: Op
         fixed[qubit] = qpu
     graph = build_hypergraph(packets, num_qubits)
     weights = np.ones(num_qubits, np.int64)
-    starts = CUT_STARTS // 2 if num_qubits > WIDE_CIRCUIT else CUT_STARTS
+    is_large = num_qubits > MANY_QUBITS or len(graph.pins) > MANY_PINS
+    starts = CUT_STARTS // 2 if is_large else CUT_STARTS
     parts = cut_hypergraph(*graph, weights, fabric.data, seed=options.seed, fixed=fixed, starts=starts)
     if fabric.is_uniform:
         return parts
