@@ -14,7 +14,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -87,27 +87,26 @@ def overhead(folder: Path, _: int) -> None:
     text = (folder / "small/adder_n10.qasm").read_text()
     with daemon("--workers", 1, "--cache-mib", 0) as served, qloom.Client(served.address) as client:
         calls = (partial(compile_directly, text), partial(client.compile, text))
-        samples = [[seconds(call) for call in calls] for _ in range(220)][20:]
-    direct, remote = (1e3 * statistics.median(column) for column in zip(*samples, strict=True))
-    show(
-        "Added to a direct compile and proof of `adder_n10`",
-        f"{remote - direct:.1f} ms ({direct:.1f} ms direct)",
-    )
+        samples = [[seconds(call) for call in calls] for _ in range(420)][20:]
+    direct = 1e3 * statistics.median(direct for direct, _ in samples)
+    added = 1e3 * statistics.median(served - direct for direct, served in samples)
+    show("Added to a direct compile and proof of `adder_n10`", f"{added:.1f} ms ({direct:.0f} ms direct)")
 
 
 def scaling(folder: Path, _: int) -> None:
     text = (folder / "table/qft_n29.qasm").read_text()
-    took = []
-    for workers in (1, 2):
-        with (
-            daemon("--workers", workers, "--threads", 1, "--cache-mib", 0) as served,
-            qloom.Client(served.address) as client,
-            ThreadPoolExecutor(4) as threads,
-        ):
-            start = time.perf_counter()
-            list(threads.map(lambda seed, client=client: client.compile(text, seed=seed), range(40)))
-            took.append(time.perf_counter() - start)
-    show("Throughput of two workers against one, `qft_n29`", f"{took[0] / took[1]:.2f}x")
+    with ExitStack() as stack:
+        threads = stack.enter_context(ThreadPoolExecutor(4))
+        flags = (("--workers", workers, "--threads", 1, "--cache-mib", 0) for workers in (1, 2))
+        daemons = [stack.enter_context(daemon(*each)) for each in flags]
+        one, two = (stack.enter_context(qloom.Client(served.address)) for served in daemons)
+
+        def batch(client: qloom.Client) -> None:
+            list(threads.map(lambda seed: client.compile(text, seed=seed), range(12)))
+
+        # In turns, since the machine's speed drifts.
+        gains = [seconds(partial(batch, one)) / seconds(partial(batch, two)) for _ in range(7)]
+    show("Throughput of two workers against one, `qft_n29`", f"{statistics.median(gains):.2f}x")
 
 
 def responsiveness(folder: Path, _: int) -> None:

@@ -30,6 +30,9 @@ CircuitLike: TypeAlias = "str | os.PathLike[str] | QuantumCircuit | Circuit | pb
 ScheduleLike: TypeAlias = "Schedule | Compilation | str | os.PathLike[str]"
 Result = TypeVar("Result")
 
+# A stream costs a millisecond or two, which only a small compilation notices.
+_SMALL_REQUEST_BYTES = 2**14
+
 
 @dataclass(frozen=True)
 class Call(Generic[Result]):
@@ -68,14 +71,18 @@ def compile_call(circuit: CircuitLike, settings: Mapping[str, Any]) -> Call[Comp
 
     def decode(data: bytes) -> Compilation:
         response = pb.CompileResponse.FromString(data)
+        schedule = codec.schedule_from_proto(response.schedule, proved=response.verdict.equivalent)
         return Compilation(
-            schedule=bind_values(codec.schedule_from_proto(response.schedule), settings.get("values")),
+            schedule=bind_values(schedule, settings.get("values")),
             compile_seconds=response.compile_seconds,
             cached=response.cached,
             verdict=_verdict_of(response.verdict),
         )
 
-    return Call("CompileStream", _serialize(envelope), decode, settings.get("progress"))
+    request, progress = _serialize(envelope), settings.get("progress")
+    if progress is None and len(request) < _SMALL_REQUEST_BYTES:
+        return Call("Compile", _serialize(envelope.request), decode)
+    return Call("CompileStream", request, decode, progress)
 
 
 def simulate_call(given: ScheduleLike, settings: Mapping[str, Any]) -> Call[Simulation]:

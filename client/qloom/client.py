@@ -4,7 +4,7 @@ import os
 import threading
 import time
 import weakref
-from typing import Any, Self, Unpack
+from typing import Self, Unpack
 
 import grpc
 
@@ -102,12 +102,10 @@ def _close_channels(channels: dict[str, grpc.Channel], owner: int) -> None:
 
 
 def _exchange(channel: grpc.Channel, call: Call, timeout: float | None) -> bytes:
-    rpc: Any
-    if call.is_streamed:
-        rpc = channel.unary_stream(call.path)(call.request, timeout)
-    else:
-        rpc = channel.unary_unary(call.path).future(call.request, timeout)
+    if not call.is_streamed:
+        return channel.unary_unary(call.path)(call.request, timeout)
+    rpc = channel.unary_stream(call.path)(call.request, timeout)
     try:
-        return b"".join([call.chunk_of(message) for message in rpc]) if call.is_streamed else rpc.result()
+        return b"".join([call.chunk_of(message) for message in rpc])
     finally:
         rpc.cancel()  # Frees the worker after Ctrl-C, or an error in the progress callback.

@@ -15,6 +15,7 @@ from qloom_model.statuses import DOMAIN, REASONS, BusyError, DaemonError, Deadli
 
 CHANNEL_OPTIONS = (
     ("grpc.enable_http_proxy", 0),  # Or http_proxy would capture even loopback connections.
+    ("grpc.max_receive_message_length", -1),  # A short text with loops can have a large schedule.
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
     # Despite its name, this is how long one attempt to connect may take.

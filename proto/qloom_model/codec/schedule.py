@@ -52,7 +52,8 @@ def schedule_to_proto(schedule: Schedule) -> schedule_pb2.Schedule:
     return message
 
 
-def schedule_from_proto(message: schedule_pb2.Schedule) -> Schedule:
+def schedule_from_proto(message: schedule_pb2.Schedule, *, proved: bool = False) -> Schedule:
+    """A schedule that a daemon has just `proved` was validated there."""
     if not message.format_version:
         raise ScheduleError("this is not a schedule: it has no format version. `qloom compile` makes one.")
     check_version(message.format_version, "schedule", ScheduleError)
@@ -76,7 +77,8 @@ def schedule_from_proto(message: schedule_pb2.Schedule) -> Schedule:
         source_price=Price(message.source_price.two_qubit_gates, message.source_price.depth),
         **read_shared_lists(message, SCHEDULE),
     )
-    validate_schedule(schedule)
+    if not proved:
+        validate_schedule(schedule)
     return schedule
 
 
