@@ -84,13 +84,14 @@ def start_up(folder: Path, _: int) -> None:
 
 
 def overhead(folder: Path, _: int) -> None:
-    text = (folder / "small/adder_n10.qasm").read_text()
     with daemon("--workers", 1, "--cache-mib", 0) as served, qloom.Client(served.address) as client:
-        calls = (partial(compile_directly, text), partial(client.compile, text))
-        samples = [[seconds(call) for call in calls] for _ in range(420)][20:]
-    direct = 1e3 * statistics.median(direct for direct, _ in samples)
-    added = 1e3 * statistics.median(served - direct for direct, served in samples)
-    show("Added to a direct compile and proof of `adder_n10`", f"{added:.1f} ms ({direct:.0f} ms direct)")
+        for name in ("toffoli_n3", "qft_n4", "adder_n10"):
+            text = (folder / f"small/{name}.qasm").read_text()
+            calls = (partial(compile_directly, text), partial(client.compile, text))
+            samples = [[seconds(call) for call in calls] for _ in range(320)][20:]
+            direct = 1e3 * statistics.median(here for here, _ in samples)
+            added = 1e3 * statistics.median(there - here for here, there in samples)
+            show(f"Added to a direct compile and proof of `{name}`", f"{added:.1f} ms, to {direct:.0f} ms")
 
 
 def scaling(folder: Path, _: int) -> None:

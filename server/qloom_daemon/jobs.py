@@ -27,7 +27,7 @@ from qloom_proto.v1 import service_pb2 as pb
 
 Request = TypeVar("Request", bound=Message)
 
-_REPORT_SECONDS = 0.05
+_REPORT_SECONDS = 0.1
 _SAMPLE = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[4]; creg c[4]; h q; cx q[0], q[1]; cx q[1], q[2]; '
 _SAMPLE += "cx q[2], q[3]; measure q -> c;"
 
@@ -169,13 +169,13 @@ def _parse(kind: type[Request], data: bytes) -> Request:
 
 
 def _throttled(report: Report) -> Report:
-    """Pass on each new best count, and otherwise a few reports a second."""
-    last_time, last_pairs = time.monotonic(), -1
+    """Pass on a few reports a second. Each wakes the daemon, which a short job would notice."""
+    last_time = time.monotonic()
 
     def maybe_report(fraction: float, pairs: int) -> None:
-        nonlocal last_time, last_pairs
-        if pairs != last_pairs or time.monotonic() - last_time >= _REPORT_SECONDS:
-            last_time, last_pairs = time.monotonic(), pairs
+        nonlocal last_time
+        if time.monotonic() - last_time >= _REPORT_SECONDS:
+            last_time = time.monotonic()
             report(float(fraction), int(pairs))
 
     return maybe_report

@@ -36,7 +36,9 @@ class Channel:
             try:
                 self._output.write(frame_head(kind, header, len(body)))
                 self._output.write(body)
-                self._output.flush()
+                # The last report can wait for the answer, which saves waking the daemon twice.
+                if kind != Kind.PROGRESS or header[0] < 1:
+                    self._output.flush()
             except BrokenPipeError:
                 os._exit(0)
 

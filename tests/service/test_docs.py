@@ -14,6 +14,7 @@ from qloom_proto.v1 import service_pb2
 from tests.service.daemons import GHZ, PATIENCE
 
 DOCS = Path(__file__).parents[2] / "docs"
+README = DOCS.with_name("README.md")
 
 
 def missing_from(page, names):
@@ -22,7 +23,8 @@ def missing_from(page, names):
 
 
 def test_the_python_examples_run_with_no_server(tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "python.md").read_text(encoding="utf-8"), re.DOTALL)
+    pages = "".join(page.read_text(encoding="utf-8") for page in (README, DOCS / "python.md"))
+    blocks = re.findall(r"```python\n(.*?)```", pages, re.DOTALL)
     script = tmp_path / "examples.py"
     script.write_text("\n".join(blocks))
     done = subprocess.run(
@@ -32,6 +34,17 @@ def test_the_python_examples_run_with_no_server(tmp_path):
     assert [line for line in done.stderr.splitlines() if "Numba kernels" not in line] == []
     assert "equivalent, by the proof" in done.stdout
     assert re.search(r"^\[0, \d+, \d+\]\n3 line 3", done.stdout, re.MULTILINE)
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    broken = []
+    for page in (README, *DOCS.glob("*.md")):
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / (path or page.name)
+            heading = rf"(?im)^#+ {anchor.replace('-', '[- ]')}$"
+            if not target.exists() or (anchor and not re.search(heading, target.read_text(encoding="utf-8"))):
+                broken.append((page.name, path, anchor))
+    assert broken == []
 
 
 def test_the_python_page_lists_the_whole_public_surface():

@@ -16,6 +16,7 @@ from qloom_model.validate_operations import Inspector
 from qloom_proto.v1 import circuit_pb2, schedule_pb2
 
 Owner = circuit_pb2.Circuit | schedule_pb2.Schedule
+_STAIRS = np.tri(max(MAX_WIDTH, MAX_ANGLES) + 1, k=-1, dtype=np.bool_)
 
 
 def circuit_to_proto(circuit: Circuit) -> circuit_pb2.Circuit:
@@ -70,7 +71,7 @@ def read_operations(message: circuit_pb2.Operations, inspector: Inspector) -> Op
 
 def _first(counts: NDArray, width: int) -> NDArray[np.bool_]:
     """Marks the first `counts[i]` of `width` entries in each row i."""
-    return np.tri(width + 1, width, -1, np.bool_).take(counts, axis=0)
+    return _STAIRS[:, :width].take(counts, axis=0)
 
 
 def _spread(
