@@ -242,13 +242,11 @@ def test_a_first_run_says_that_it_compiles_the_kernels(tmp_path):
 def test_nothing_outlives_the_command(long_schedule, tmp_path, ending):
     qloom.save_schedule(long_schedule, tmp_path / "schedule.pb")
     words = ["simulate", tmp_path / "schedule.pb", "--repeats", "100000", "--preset", "trapped-ion"]
-
-    def hear_sigint():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # A test run in the background ignores it.
-
-    with subprocess.Popen(
-        [*QLOOM, *words], stderr=subprocess.PIPE, text=True, preexec_fn=hear_sigint
-    ) as process:
+    # A test run in the background ignores SIGINT. Not preexec_fn: gRPC's threads can abort a forked child.
+    hear_sigint = "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); "
+    hear_sigint += "os.execv(sys.argv[1], sys.argv[1:])"
+    command = [sys.executable, "-c", hear_sigint, *QLOOM, *words]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         wait_until(lambda: len(psutil.Process(process.pid).children(recursive=True)) == 2)
         embedded, worker = psutil.Process(process.pid).children(recursive=True)
         socket = wait_until(
