@@ -111,9 +111,7 @@ class Service:
             reply = await self._dispatcher.submit(job, report, peer)
             return reply
         finally:
-            # Once the answer is on its way.
-            seconds = time.perf_counter() - start
-            asyncio.get_running_loop().call_soon(self._record, job, peer, reply, seconds)
+            self._record(job, peer, reply, time.perf_counter() - start)
 
     def _record(self, job: Job, peer: str, reply: Reply | None, seconds: float) -> None:
         """Log a call; one without a reply was cancelled or ran past its deadline."""
