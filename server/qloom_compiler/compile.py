@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from qloom_compiler.best.search import Progress, plan_best
+from qloom_compiler.best.trials import warm_up_annealing
 from qloom_compiler.emit import emit_schedule
 from qloom_compiler.fabric import build_fabric, no_route_error
 from qloom_compiler.native import check_gate_sets, lower_schedule
@@ -53,3 +54,5 @@ def warm_up(strategy: str | None = None) -> None:
     network = build_network(NetworkShape(qpus=3, topology="line"), circuit.num_qubits)
     for name in [strategy] if strategy else STRATEGIES:
         compile_circuit(circuit, network, Options(strategy=name, effort="fast"))
+        if name == "best":
+            warm_up_annealing(circuit, build_fabric(network, circuit.num_qubits))

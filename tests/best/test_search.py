@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -73,6 +75,22 @@ def test_the_beam_can_be_compiled_before_the_other_kernels():
     passes.warm_up()
     compiled(DENSE)
     assert len(beam.advance_beam.signatures) == 1
+
+
+def test_warming_up_leaves_no_kernel_of_the_search_for_a_request_to_compile():
+    script = """
+import sys
+from qloom_compiler.compile import warm_up
+warm_up("best")
+for name, module in list(sys.modules.items()):
+    for item in vars(module).values() if name.startswith("qloom_compiler.best.") else ():
+        if type(item).__name__ == "CPUDispatcher":
+            print(item.__name__, len(item.signatures))
+"""
+    lines = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
+    loaded = dict(line.split() for line in lines)
+    assert "_anneal" in loaded
+    assert [name for name, count in loaded.items() if count == "0"] == []
 
 
 def test_annealing_mends_a_poor_cut_and_keeps_pins_and_capacities():

@@ -16,9 +16,9 @@ from qloom_compiler.best.passes import NO_GUIDE, Attempt, Outcome, run_pass
 from qloom_compiler.best.placement import cut_gates, cut_segments, impose_pins
 from qloom_compiler.best.tasks import WIDTH
 from qloom_compiler.best.tastes import Taste
-from qloom_compiler.best.views import View
+from qloom_compiler.best.views import View, make_view
 from qloom_compiler.fabric import Fabric
-from qloom_model.circuit import NONE
+from qloom_model.circuit import NONE, Circuit
 
 # Work outside the kernels, in the kernels' units of about ten nanoseconds.
 PASS_WORK, PASS_WORK_PER_TASK = 30_000, 12
@@ -158,6 +158,13 @@ def try_anneal(setting: Setting, parent: Finding, work: int, seed: int) -> Repor
     start = parent.homes, parent.outcome.attempt.guide
     homes, guide = anneal_cut(view.forward, setting.fabric, setting.pinned, start, heat, work, seed)
     return _together([_try_guide(setting, view, homes, parent.taste, guide)], work)
+
+
+def warm_up_annealing(circuit: Circuit, fabric: Fabric) -> None:
+    """Load its kernel, which a small search may never reach."""
+    graph = make_view(circuit, release=False).forward
+    start = np.zeros(circuit.num_qubits, np.int32), np.zeros(len(graph.tasks), np.int32)
+    anneal_cut(graph, fabric, start[0], start, HEATS[0], work=0, seed=0)
 
 
 def try_bounce(setting: Setting, parent: Finding, taste: Taste, width: int, seed: int) -> Report:
