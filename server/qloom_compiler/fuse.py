@@ -5,15 +5,12 @@ a row by which all its qubits have entered it and none has left. Ordering blocks
 valid order, so fusing cannot make a cycle.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from qloom_compiler.axes import (
     SYMBOLIC,
     Gates,
-    Product,
     allowed_leak,
     conserves_every_pin,
     cross_product,
@@ -25,29 +22,26 @@ from qloom_compiler.axes import (
     start_product,
 )
 from qloom_compiler.blocks import Blocks, Form
+from qloom_compiler.cancel import merge_cancelling_blocks
+from qloom_compiler.window import (
+    Fusion,
+    can_lead,
+    claim_window,
+    collect_window,
+    find_leader,
+    is_free,
+    take_gate,
+)
 from qloom_model.circuit import NONE
 from qloom_model.gates import Op
 from qloom_model.kernels import kernel, lean_helper
 from qloom_model.references import by_reference
 
-MOST_GATES = 8  # Multi-qubit gates in one block.
-
-
-class Fusion(NamedTuple):
-    following: NDArray[np.int32]  # [N, 3] the next row on each of a row's qubits
-    following_stop: NDArray[np.int32]  # [N, 3] the same, skipping unconditioned one-qubit gates
-    leader: NDArray[np.int32]  # [N] the leader of each row's block, or NONE
-    crossed: NDArray[np.bool_]  # [N] at leaders
-    closes_pair: NDArray[np.bool_]  # [N] would end a two-qubit block
-    window: NDArray[np.int64]  # [MOST_GATES] multi-qubit gates under trial
-    last: NDArray[np.int64]  # [3] the window's last gate on each pin
-    parts: NDArray[np.int32]  # [n]
-    product: Product
-    spare: Product
+MOST_GATES = 8  # Multi-qubit gates in one block that does something.
 
 
 def fuse_blocks(gates: Gates, parts: NDArray[np.int32], *, fuse: bool, relabel: bool) -> Blocks:
-    """Gates never fuse across three `parts`, which has one per qubit. `relabel` finds hidden SWAPs."""
+    """Only gates that cancel fuse across three `parts` (one per qubit). `relabel` finds hidden SWAPs."""
     table, size = gates.table, gates.table.size
     fusion = Fusion(
         following=np.full((size, 3), NONE, np.int32),
@@ -66,6 +60,8 @@ def fuse_blocks(gates: Gates, parts: NDArray[np.int32], *, fuse: bool, relabel: 
     alone = (table.kind >= Op.CX) | (table.condition != NONE) | (table.formula != NONE)
     alone &= fusion.leader == NONE
     fusion.leader[alone] = np.flatnonzero(alone)
+    if fuse:
+        merge_cancelling_blocks(gates, fusion)
     return _number_blocks(gates, fusion)
 
 
@@ -110,109 +106,23 @@ def _fuse_all(gates: Gates, fusion: Fusion, upcoming: NDArray[np.int32], relabel
                     upcoming[qubit, 1] = row
     # Three qubits go first: a pair that fuses by accident would otherwise steal a Toffoli's gate.
     for row in range(len(table.kind)):
-        if _is_free(gates, fusion, row) and table.kind[row] != Op.SWAP:
+        if is_free(gates, fusion, row) and table.kind[row] != Op.SWAP:
             _fuse_three(gates, fusion, row)
     for row in range(len(table.kind)):
-        if _is_free(gates, fusion, row) and table.qubits[row, 2] == NONE:
+        if is_free(gates, fusion, row) and table.qubits[row, 2] == NONE:
             count, crossed = _longest_pair(gates, fusion, row, relabel)
             if count > 1:
-                _claim(gates, fusion, count, row)
+                claim_window(gates, fusion, count, row)
                 fusion.crossed[row] = crossed
-
-
-@lean_helper
-def _is_free(gates: Gates, fusion: Fusion, row: int) -> bool:
-    """Whether `row` is an unconditioned multi-qubit gate that no block has taken."""
-    table = gates.table
-    return (row != NONE and table.qubits[row, 1] != NONE and table.condition[row] == NONE) and fusion.leader[
-        row
-    ] == NONE
-
-
-@lean_helper
-def _next_on(gates: Gates, links: NDArray[np.int32], row: int, qubit: int) -> int:
-    qubits = gates.table.qubits
-    return links[row, 0 if qubits[row, 0] == qubit else 1 if qubits[row, 1] == qubit else 2]
-
-
-@lean_helper
-def _collect(gates: Gates, fusion: Fusion, first: int, third: int) -> int:
-    """Fill the window with the gates from `first` on that stay on its qubits and `third`."""
-    qubits, product = gates.table.qubits, fusion.product
-    start_product(product, qubits[first, 0], qubits[first, 1], third)
-    fusion.last[0] = fusion.last[1] = fusion.last[2] = NONE
-    row, count = first, 0
-    while row != NONE and count < MOST_GATES:
-        fusion.window[count] = row
-        count += 1
-        for position in range(3):
-            if qubits[row, position] != NONE:
-                fusion.last[pin_of(product, qubits[row, position])] = row
-        row = NONE
-        for pin in range(3):
-            if fusion.last[pin] != NONE:
-                candidate = _next_on(gates, fusion.following_stop, fusion.last[pin], product.qubits[pin])
-                if (row == NONE or candidate < row) and _can_join(gates, fusion, candidate):
-                    row = candidate
-    fusion.last[0] = fusion.last[1] = fusion.last[2] = NONE
-    return count
-
-
-@lean_helper
-def _can_join(gates: Gates, fusion: Fusion, row: int) -> bool:
-    if not _is_free(gates, fusion, row):
-        return False
-    if gates.table.kind[row] == Op.SWAP and fusion.product.qubits[2] != NONE:
-        return False
-    for position in range(3):
-        qubit = gates.table.qubits[row, position]
-        if qubit == NONE:
-            break
-        pin = pin_of(fusion.product, qubit)
-        if pin == NONE:
-            return False
-        last = fusion.last[pin]
-        if last != NONE and _next_on(gates, fusion.following_stop, last, qubit) != row:
-            return False
-    return True
-
-
-@lean_helper
-def _take(gates: Gates, fusion: Fusion, row: int, leader: int) -> None:
-    """Take a gate and the one-qubit gates that lead up to it: into a block, or else the product."""
-    for position in range(3):
-        qubit = gates.table.qubits[row, position]
-        if qubit == NONE:
-            break
-        pin = pin_of(fusion.product, qubit)
-        between = fusion.last[pin]
-        while between != NONE:
-            between = _next_on(gates, fusion.following, between, qubit)
-            if between == row:
-                break
-            if leader == NONE:
-                extend_product(fusion.product, gates, between)
-            fusion.leader[between] = leader
-        fusion.last[pin] = row
-    if leader == NONE:
-        extend_product(fusion.product, gates, row)
-    fusion.leader[row] = leader
-
-
-@lean_helper
-def _claim(gates: Gates, fusion: Fusion, count: int, leader: int) -> None:
-    fusion.last[0] = fusion.last[1] = fusion.last[2] = NONE
-    for index in range(count):
-        _take(gates, fusion, fusion.window[index], leader)
 
 
 @lean_helper
 def _longest_pair(gates: Gates, fusion: Fusion, first: int, relabel: bool) -> tuple[int, bool]:
     """How many gates from `first` on make one two-qubit block, and whether it hides a SWAP."""
     product, longest, crossed = fusion.product, 1, False
-    count = _collect(gates, fusion, first, NONE)
+    count = collect_window(gates, fusion, first, NONE)
     for index in range(count if count > 1 else 0):
-        _take(gates, fusion, fusion.window[index], NONE)
+        take_gate(gates, fusion, fusion.window[index], NONE)
         if index and conserves_every_pin(product):
             longest, crossed = index + 1, False
         elif index and relabel and not product.state[SYMBOLIC]:
@@ -236,7 +146,7 @@ def _fuse_three(gates: Gates, fusion: Fusion, first: int) -> None:
     tried = NONE
     for side in range(2):
         neighbour = fusion.following_stop[first, side]
-        if not _is_free(gates, fusion, neighbour):
+        if not is_free(gates, fusion, neighbour):
             continue
         for position in range(3):
             third = qubits[neighbour, position]
@@ -252,20 +162,21 @@ def _try_window(gates: Gates, fusion: Fusion, first: int, third: int) -> bool:
     parts, qubits = fusion.parts, gates.table.qubits[first]
     if parts[qubits[0]] != parts[qubits[1]] != parts[third] != parts[qubits[0]]:
         return False
-    count, last, leader = _collect(gates, fusion, first, third), fusion.last, NONE
+    count, last, leader = collect_window(gates, fusion, first, third), fusion.last, NONE
     for index in range(count if count > 2 else 0):
         row = fusion.window[index]
-        _take(gates, fusion, row, NONE)
-        if leader == NONE and last[2] != NONE:
-            leader = row
-        if index < 2 or leader == NONE or min(last[0], last[1]) < leader:
+        take_gate(gates, fusion, row, NONE)
+        leader = find_leader(fusion, row, leader)
+        if index < 2 or not can_lead(fusion, leader):
             continue
         if conserves_every_pin(fusion.product):
             # Taking the end of one controlled phase and the start of the next would spoil both.
             steals = fusion.closes_pair[first] and last[2] != row
             if steals or not _needs_window(gates, fusion, index + 1):
                 return False
-            _claim(gates, fusion, index + 1, leader)
+            if fusion.closes_pair[first] and _fuses_without_first(gates, fusion, index + 1):
+                return False
+            claim_window(gates, fusion, index + 1, leader)
             return True
     return False
 
@@ -288,3 +199,13 @@ def _needs_window(gates: Gates, fusion: Fusion, count: int) -> bool:
                 if touched & 4 and touched & 1 << pin:
                     return True
     return False
+
+
+@lean_helper
+def _fuses_without_first(gates: Gates, fusion: Fusion, count: int) -> bool:
+    product = fusion.product
+    start_product(product, product.qubits[0], product.qubits[1], product.qubits[2])
+    fusion.last[0] = fusion.last[1] = fusion.last[2] = NONE
+    for index in range(1, count):
+        take_gate(gates, fusion, fusion.window[index], NONE)
+    return conserves_every_pin(product)

@@ -22,8 +22,8 @@ def group_circuit(
 ) -> Grouping:
     """Expand the rows `split`, then find blocks and segments.
 
-    Without `fuse` each gate is a block alone. With `parts`, one per qubit, no block spans three of
-    them. Without `relabel`, a SWAP is three CX like any others.
+    Without `fuse` each gate is a block alone. With `parts`, one per qubit, no block that must run
+    spans three of them. Without `relabel`, a SWAP is three CX like any others.
     """
     table = circuit.operations
     # A SWAP that may not happen cannot rename wires.

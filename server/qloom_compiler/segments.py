@@ -27,6 +27,7 @@ from qloom_compiler.axes import (
     start_product,
 )
 from qloom_compiler.blocks import Blocks, Form, Segments
+from qloom_compiler.cancel import local_error
 from qloom_compiler.matrices import (
     IDENTITY,
     Turn,
@@ -47,7 +48,7 @@ from qloom_model.references import by_reference
 
 
 class Walk(NamedTuple):
-    """Where the walk along the circuit stands. All but `wire_at` and the last three are per wire."""
+    """Where the walk along the circuit stands. All but `wire_at` and the last four are per wire."""
 
     wire_at: NDArray[np.int32]  # per source qubit
     gap: NDArray[np.complex128]  # the one-qubit gates since the last block
@@ -55,6 +56,7 @@ class Walk(NamedTuple):
     frame: NDArray[np.int32]  # the last block's frame out
     segment: NDArray[np.int32]  # the segment that the next block may join, or NONE
     chosen: NDArray[np.complex128]  # [3, 2, 2] frames in and out for the block in hand
+    undo: NDArray[np.complex128]  # [3, 2] the turns that undo it, if it entangles nothing
     counts: NDArray[np.int64]  # frames, segments
     product: Product
 
@@ -81,6 +83,7 @@ def find_segments(gates: Gates, blocks: Blocks, num_qubits: int, *, simplify: bo
         frame=np.zeros(num_qubits, np.int32),
         segment=np.full(num_qubits, NONE, np.int32),
         chosen=np.zeros((3, 2, 2), complex),
+        undo=np.zeros((3, 2), complex),
         counts=np.array([1, 0]),
         product=new_product(),
     )
@@ -154,12 +157,13 @@ def _enter_block(
     # A conditioned gate may not happen, and a lone symbolic one may be the identity.
     product.state[STEADY] = table.condition[leader] != NONE or (width == 1 and form == Form.GATES)
 
-    constant_pair = width == 2 and not product.state[SYMBOLIC] and not product.state[STEADY]
+    constant = not product.state[SYMBOLIC] and not product.state[STEADY]
+    constant_pair, fused_triple = constant and width == 2, constant and width == 3 and end - first > 1
     rewritten = constant_pair and (end - first > 1 or blocks.crossed[block])
-    if rewritten or (constant_pair and simplify and ANGLE_COUNT[table.kind[leader]] > 0):
+    if rewritten or fused_triple or (constant_pair and simplify and ANGLE_COUNT[table.kind[leader]] > 0):
         bound = ROUNDING_LEAK if table.kind[leader] == Op.SWAP or end - first > 1 else EXACT_LEAK
-        if not product.state[TINY] and _is_local(walk, bound):
-            _pass_through(blocks, segments, walk, block)
+        if not product.state[TINY] and local_error(product, walk.undo) <= bound:
+            _pass_through(blocks, segments, walk, block, width)
             return
     for pin in range(width):
         _join_segment(segments, walk, block, pin, form == Form.MEASURE or form == Form.RESET)
@@ -168,17 +172,6 @@ def _enter_block(
         blocks.angle[block] = _isolate_phase(walk)
     for pin in range(width):
         _record_frames(segments, walk, block, pin)
-
-
-@lean_helper
-def _is_local(walk: Walk, bound: float) -> bool:
-    """Whether a two-qubit product is a turn on each pin. If so, `chosen` undoes those turns."""
-    for pin in range(2):
-        frame_out, leak = fit_frame(walk.product, 1 << pin, IDENTITY)
-        if leak > bound:
-            return False
-        _choose(walk, pin, IDENTITY, frame_out)
-    return abs(_isolate_phase(walk)) <= bound
 
 
 @lean_helper
@@ -210,10 +203,10 @@ def _isolate_phase(walk: Walk) -> float:
 
 
 @lean_helper
-def _pass_through(blocks: Blocks, segments: Segments, walk: Walk, block: int) -> None:
+def _pass_through(blocks: Blocks, segments: Segments, walk: Walk, block: int, width: int) -> None:
     blocks.form[block] = Form.NOTHING
-    for pin in range(2):
-        wire, undo = segments.wires[block, pin], _chosen(walk, pin)[1]
+    for pin in range(width):
+        wire, undo = segments.wires[block, pin], _load(walk.undo, pin)
         segments.frame_out[block, pin] = _frame_number(segments, walk, undo, segments.frame_in[block, pin])
         _store(walk.gap, wire, multiply(inverse(undo), _load(walk.gap, wire)))
 
