@@ -40,10 +40,11 @@ def merge_cancelling_blocks(gates: Gates, fusion: Fusion) -> None:
     """Give each run of blocks that entangles nothing one leader."""
     qubits, size = gates.table.qubits, gates.table.size
     wide = np.flatnonzero(qubits[:, 1] != NONE)
+    gate_signatures = np.square(qubits[wide] + 1.0).sum(axis=1)
     owners = Owners(
         leader=fusion.leader,
         gates=np.bincount(fusion.leader[wide], minlength=size),
-        signature=np.bincount(fusion.leader[wide], np.square(qubits[wide] + 1.0).sum(axis=1), size),
+        signature=np.bincount(fusion.leader[wide], gate_signatures, size).astype(np.float64),
         undo=np.zeros((3, 2), complex),
     )
     runs = fusion._replace(leader=np.full(size, NONE, np.int32), window=np.zeros(MOST_GATES, np.int64))
