@@ -1,10 +1,14 @@
 """Compiles text, and proves each schedule before a test sees it."""
 
+from qiskit import QuantumCircuit, qasm2, transpile
+
 from qloom_compiler.compile import compile_circuit
+from qloom_compiler.grouping import group_circuit
 from qloom_compiler.read import read_qasm
 from qloom_model.options import Options
 from qloom_model.topology import NetworkShape, build_network
 from qloom_sim.verify import prove
+from tests.support import qasm
 
 
 def compiled(text, network=None, *, threads=1, **choices):
@@ -24,3 +28,12 @@ def pairs(text, network=None, **choices):
 
 def pinned(*qpus):
     return tuple(enumerate(qpus))
+
+
+def grouped(qubits, body):
+    return group_circuit(read_qasm(qasm(qubits, body)))
+
+
+def transpiled(text, level=1):
+    circuit = QuantumCircuit.from_qasm_str(text)
+    return qasm2.dumps(transpile(circuit, basis_gates=["rz", "sx", "x", "cx"], optimization_level=level))

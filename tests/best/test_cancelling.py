@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 from qloom_compiler.blocks import Form
 from qloom_compiler.read import read_qasm
 from qloom_sim.verify import verify
-from tests.best.compiling import compiled, pairs, pinned
-from tests.best.test_grouping import grouped, transpiled
+from tests.best.compiling import compiled, grouped, pairs, pinned, transpiled
 from tests.support import qasm
 
 APART = {"qpus": 3, "data_qubits": 1, "initial_layout": pinned(0, 1, 2)}
@@ -59,12 +58,15 @@ def test_a_segment_lasts_through_gates_that_cancel():
     assert grouping.segments.wire.tolist().count(2) == 1
 
 
-def test_a_toffoli_leaves_the_controlled_phase_before_it_whole():
-    core = (
-        "cx q[0],q[2]; rz(-0.1) q[2]; cx q[1],q[2]; rz(0.1) q[2]; cx q[0],q[2]; rz(-0.1) q[2]; cx q[1],q[2];"
-    )
+# At pi/2 the last CX of the controlled phase would fuse with the next three.
+@pytest.mark.parametrize(
+    ("angle", "forms"), [("0.1", [Form.PHASE, Form.GATES]), ("pi/2", [Form.PHASE, Form.GATES, Form.GATES])]
+)
+def test_a_toffoli_leaves_the_controlled_phase_before_it_whole(angle, forms):
+    half = f"cx q[0],q[2]; rz(-{angle}) q[2]; cx q[1],q[2];"
+    core = f"{half} rz({angle}) q[2]; {half}"
     blocks = grouped(3, "cx q[0],q[1]; rz(0.2) q[1]; cx q[0],q[1];" + core).blocks
-    assert blocks.form.tolist() == [Form.PHASE, Form.GATES]
+    assert blocks.form.tolist() == forms
 
 
 @st.composite

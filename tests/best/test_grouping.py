@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, qasm2, transpile
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
@@ -10,19 +9,10 @@ from qloom_compiler.matrices import apply_gate
 from qloom_compiler.read import read_qasm
 from qloom_model.gates import ANGLE_COUNT, WIDTH, Op
 from qloom_model.kernels import kernel
-from tests.best.compiling import compiled, pairs, pinned
+from tests.best.compiling import compiled, grouped, pairs, pinned, transpiled
 from tests.support import qasm
 
 SOURCE_GATES = [op for op in Op if op.is_gate and op.name not in ("R", "ECR", "ISWAP")]
-
-
-def grouped(qubits, body):
-    return group_circuit(read_qasm(qasm(qubits, body)))
-
-
-def transpiled(text, level=1):
-    circuit = QuantumCircuit.from_qasm_str(text)
-    return qasm2.dumps(transpile(circuit, basis_gates=["rz", "sx", "x", "cx"], optimization_level=level))
 
 
 @kernel
