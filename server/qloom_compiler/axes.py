@@ -15,14 +15,17 @@ from qloom_compiler.matrices import (
     IDENTITY,
     Turn,
     apply_gate,
+    argument,
     copy_matrix,
     inverse,
+    multiply,
     normalised,
     set_identity,
     squared,
     swap_after,
     turn_after,
     turn_before,
+    z_turn,
 )
 from qloom_model.circuit import NONE, Circuit, Operations
 from qloom_model.gates import ANGLE_COUNT, MATRIX_TOLERANCE
@@ -55,6 +58,7 @@ class Product(NamedTuple):
 
     matrices: NDArray[np.complex128]  # [2, 8, 8] one for each sample
     work: NDArray[np.complex128]  # [4, 8, 8]
+    undo: NDArray[np.complex128]  # [3, 2] the turn that undoes it on each pin, if it entangles nothing
     qubits: NDArray[np.int64]  # [3]
     state: NDArray[np.int64]  # indexed by the four names below
 
@@ -76,7 +80,7 @@ def sample_gates(circuit: Circuit) -> Gates:
 
 def new_product() -> Product:
     matrices, work = np.zeros((2, 8, 8), complex), np.zeros((4, 8, 8), complex)
-    return Product(matrices, work, np.zeros(3, np.int64), np.zeros(4, np.int64))
+    return Product(matrices, work, np.zeros((3, 2), complex), np.zeros(3, np.int64), np.zeros(4, np.int64))
 
 
 @lean_helper
@@ -275,3 +279,28 @@ def conserves_every_pin(product: Product) -> bool:
         if 1 << pin < product.state[SIZE] and own_frames(product, 1 << pin)[2] > allowed_leak(product):
             return False
     return True
+
+
+@lean_helper
+def local_error(product: Product) -> float:
+    """How far a constant product is from a turn on each pin. If it is near, this sets its `undo`."""
+    size, work, undo, error = product.state[SIZE], product.work[1], product.undo, 0.0
+    copy_matrix(work, product.matrices[0], size)
+    for pin in range(2 if size == 4 else 3):
+        bit = 1 << pin
+        frame, leak = fit_frame(product, bit, IDENTITY)
+        if leak > ROUNDING_LEAK:
+            return leak
+        undo[pin, 0], undo[pin, 1] = frame
+        turn_after(work, size, bit, frame)
+        error = max(error, leak)
+    for pin in range(2 if size == 4 else 3):
+        bit = 1 << pin
+        phase = z_turn(-argument(work[bit, bit] * work[0, 0].conjugate()))
+        undo[pin, 0], undo[pin, 1] = multiply(phase, (undo[pin, 0], undo[pin, 1]))
+        turn_after(work, size, bit, phase)
+    lowest = highest = 0.0
+    for state in range(size):
+        angle = argument(work[state, state] * work[0, 0].conjugate())
+        lowest, highest = min(lowest, angle), max(highest, angle)
+    return max(error, highest - lowest)

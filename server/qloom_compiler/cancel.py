@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_compiler.axes import ROUNDING_LEAK, SIZE, SYMBOLIC, TINY, Gates, Product, fit_frame
-from qloom_compiler.matrices import IDENTITY, argument, copy_matrix, multiply, turn_after, z_turn
+from qloom_compiler.axes import ROUNDING_LEAK, SYMBOLIC, TINY, Gates, local_error
 from qloom_compiler.window import (
     Fusion,
     can_lead,
@@ -33,7 +32,6 @@ class Owners(NamedTuple):
     leader: NDArray[np.int32]  # [N] of each row's block
     gates: NDArray[np.int64]  # [N] at leaders: how many multi-qubit gates
     signature: NDArray[np.float64]  # [N] at leaders: equal for a block, its repeat and its mirror image
-    undo: NDArray[np.complex128]  # [3, 2]
 
 
 def merge_cancelling_blocks(gates: Gates, fusion: Fusion) -> None:
@@ -45,11 +43,10 @@ def merge_cancelling_blocks(gates: Gates, fusion: Fusion) -> None:
         leader=fusion.leader,
         gates=np.bincount(fusion.leader[wide], minlength=size),
         signature=np.bincount(fusion.leader[wide], gate_signatures, size).astype(np.float64),
-        undo=np.zeros((3, 2), complex),
     )
     runs = fusion._replace(leader=np.full(size, NONE, np.int32), window=np.zeros(MOST_GATES, np.int64))
-    if len(wide):
-        _find_runs(gates, runs, owners, wide[np.sort(np.unique(fusion.leader[wide], return_index=True)[1])])
+    firsts = wide[np.sort(np.unique(fusion.leader[wide], return_index=True)[1])]
+    _find_runs(gates, runs, owners, firsts)
     cancelling = runs.leader != NONE
     fusion.leader[cancelling], fusion.crossed[cancelling] = runs.leader[cancelling], False
 
@@ -95,8 +92,7 @@ def _try_run(gates: Gates, runs: Fusion, owners: Owners, first: int, third: int)
         leader = find_leader(runs, runs.window[index], leader)
         if product.state[SYMBOLIC] or product.state[TINY]:
             break
-        may_end = ends >> index & 1 and can_lead(runs, leader)
-        if may_end and local_error(product, owners.undo) <= LARGEST_ERROR:
+        if ends >> index & 1 and can_lead(runs, leader) and local_error(product) <= LARGEST_ERROR:
             longest = index + 1
         index += 1
     claim_window(gates, runs, longest, leader)
@@ -119,28 +115,3 @@ def _likely_ends(runs: Fusion, owners: Owners, count: int) -> int:
         if has_twin and not missing:
             ends |= 1 << index
     return ends
-
-
-@lean_helper
-def local_error(product: Product, undo: NDArray[np.complex128]) -> float:
-    """How far a constant product is from a turn on each pin. If it is near, `undo` undoes those turns."""
-    size, work, error = product.state[SIZE], product.work[1], 0.0
-    copy_matrix(work, product.matrices[0], size)
-    for pin in range(2 if size == 4 else 3):
-        bit = 1 << pin
-        frame, leak = fit_frame(product, bit, IDENTITY)
-        if leak > ROUNDING_LEAK:
-            return leak
-        undo[pin, 0], undo[pin, 1] = frame
-        turn_after(work, size, bit, frame)
-        error = max(error, leak)
-    for pin in range(2 if size == 4 else 3):
-        bit = 1 << pin
-        phase = z_turn(-argument(work[bit, bit] * work[0, 0].conjugate()))
-        undo[pin, 0], undo[pin, 1] = multiply(phase, (undo[pin, 0], undo[pin, 1]))
-        turn_after(work, size, bit, phase)
-    lowest = highest = 0.0
-    for state in range(size):
-        angle = argument(work[state, state] * work[0, 0].conjugate())
-        lowest, highest = min(lowest, angle), max(highest, angle)
-    return max(error, highest - lowest)

@@ -170,11 +170,12 @@ def _try_window(gates: Gates, fusion: Fusion, first: int, third: int) -> bool:
         if index < 2 or not can_lead(fusion, leader):
             continue
         if conserves_every_pin(fusion.product):
-            # Taking the end of one controlled phase and the start of the next would spoil both.
-            steals = fusion.closes_pair[first] and last[2] != row
-            if steals or not _needs_window(gates, fusion, index + 1):
+            if not _needs_window(gates, fusion, index + 1):
                 return False
-            if fusion.closes_pair[first] and _fuses_without_first(gates, fusion, index + 1):
+            # Leave a controlled phase its last gate, if the rest starts another or is a block anyway.
+            if fusion.closes_pair[first] and (
+                last[2] != row or _fuses_without_first(gates, fusion, index + 1)
+            ):
                 return False
             claim_window(gates, fusion, index + 1, leader)
             return True

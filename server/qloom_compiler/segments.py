@@ -22,12 +22,12 @@ from qloom_compiler.axes import (
     cross_product,
     extend_product,
     fit_frame,
+    local_error,
     new_product,
     own_frames,
     start_product,
 )
 from qloom_compiler.blocks import Blocks, Form, Segments
-from qloom_compiler.cancel import local_error
 from qloom_compiler.matrices import (
     IDENTITY,
     Turn,
@@ -48,7 +48,7 @@ from qloom_model.references import by_reference
 
 
 class Walk(NamedTuple):
-    """Where the walk along the circuit stands. All but `wire_at` and the last four are per wire."""
+    """Where the walk along the circuit stands. All but `wire_at` and the last three are per wire."""
 
     wire_at: NDArray[np.int32]  # per source qubit
     gap: NDArray[np.complex128]  # the one-qubit gates since the last block
@@ -56,7 +56,6 @@ class Walk(NamedTuple):
     frame: NDArray[np.int32]  # the last block's frame out
     segment: NDArray[np.int32]  # the segment that the next block may join, or NONE
     chosen: NDArray[np.complex128]  # [3, 2, 2] frames in and out for the block in hand
-    undo: NDArray[np.complex128]  # [3, 2] the turns that undo it, if it entangles nothing
     counts: NDArray[np.int64]  # frames, segments
     product: Product
 
@@ -83,7 +82,6 @@ def find_segments(gates: Gates, blocks: Blocks, num_qubits: int, *, simplify: bo
         frame=np.zeros(num_qubits, np.int32),
         segment=np.full(num_qubits, NONE, np.int32),
         chosen=np.zeros((3, 2, 2), complex),
-        undo=np.zeros((3, 2), complex),
         counts=np.array([1, 0]),
         product=new_product(),
     )
@@ -162,7 +160,7 @@ def _enter_block(
     rewritten = constant_pair and (end - first > 1 or blocks.crossed[block])
     if rewritten or fused_triple or (constant_pair and simplify and ANGLE_COUNT[table.kind[leader]] > 0):
         bound = ROUNDING_LEAK if table.kind[leader] == Op.SWAP or end - first > 1 else EXACT_LEAK
-        if not product.state[TINY] and local_error(product, walk.undo) <= bound:
+        if not product.state[TINY] and local_error(product) <= bound:
             _pass_through(blocks, segments, walk, block, width)
             return
     for pin in range(width):
@@ -206,7 +204,7 @@ def _isolate_phase(walk: Walk) -> float:
 def _pass_through(blocks: Blocks, segments: Segments, walk: Walk, block: int, width: int) -> None:
     blocks.form[block] = Form.NOTHING
     for pin in range(width):
-        wire, undo = segments.wires[block, pin], _load(walk.undo, pin)
+        wire, undo = segments.wires[block, pin], _load(walk.product.undo, pin)
         segments.frame_out[block, pin] = _frame_number(segments, walk, undo, segments.frame_in[block, pin])
         _store(walk.gap, wire, multiply(inverse(undo), _load(walk.gap, wire)))
 

@@ -28,9 +28,8 @@ class Fusion(NamedTuple):
 def is_free(gates: Gates, fusion: Fusion, row: int) -> bool:
     """Whether `row` is an unconditioned multi-qubit gate that no block has taken."""
     table = gates.table
-    return (row != NONE and table.qubits[row, 1] != NONE and table.condition[row] == NONE) and fusion.leader[
-        row
-    ] == NONE
+    is_wide = row != NONE and table.qubits[row, 1] != NONE
+    return is_wide and table.condition[row] == NONE and fusion.leader[row] == NONE
 
 
 @lean_helper
