@@ -6,14 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
-from qiskit.circuit import BoxOp, ControlledGate, ForLoopOp, IfElseOp, QuantumCircuit, SwitchCaseOp
-from qiskit.circuit.library import (
-    MCPhaseGate,
-    MCXGate,
-    PauliEvolutionGate,
-    QFTGate,
-    get_standard_gate_name_mapping,
-)
+from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2, Options
 from qiskit.result import Result
 from qiskit.transpiler import Target
@@ -21,40 +14,9 @@ from qiskit.transpiler import Target
 from qloom.primitives.job import Job
 from qloom.primitives.runner import Runner, Session, Settings, Source, snapshots
 from qloom.primitives.sampler import DEFAULT_SHOTS, shots_of
+from qloom.primitives.target import backend_target
 from qloom.results import named_values
 from qloom_model.errors import InputError, NetworkError
-
-# Operations of any width, which the compiler does better with whole than as Qiskit would decompose them.
-_WIDE = {
-    "mcx": MCXGate,
-    "mcphase": MCPhaseGate,
-    "PauliEvolution": PauliEvolutionGate,
-    "qft": QFTGate,
-    "if_else": IfElseOp,
-    "switch_case": SwitchCaseOp,
-    "for_loop": ForLoopOp,
-    "box": BoxOp,
-}
-# Qiskit names these by their number of controls, as in `c5ry`.
-_CONTROLLED = (
-    "y",
-    "z",
-    "h",
-    "s",
-    "sdg",
-    "t",
-    "tdg",
-    "sx",
-    "rx",
-    "ry",
-    "rz",
-    "u",
-    "swap",
-    "rxx",
-    "ryy",
-    "rzz",
-)
-_MOST_CONTROLS = 32
 
 
 class Backend(BackendV2):
@@ -68,7 +30,7 @@ class Backend(BackendV2):
             raise NetworkError("a backend has a fixed width. Give it data_qubits or a network.")
         self._runner = Runner(settings)
         qpus = self._runner.network.qpus
-        self._target = _target(sum(qpu.data_qubits for qpu in qpus))
+        self._target = backend_target(sum(qpu.data_qubits for qpu in qpus))
         super().__init__(name="qloom", description=f"{len(qpus)} networked QPUs", backend_version="1")
         self.set_options(shots=shots_of(settings.get("shots")))
 
@@ -114,19 +76,6 @@ class Backend(BackendV2):
             )
 
         return self._runner.submit(work, chosen["seed_simulator"], self)
-
-
-def _target(num_qubits: int) -> Target:
-    target = Target(num_qubits=num_qubits)
-    for name, gate in get_standard_gate_name_mapping().items():
-        # Given as a class, a two-qubit gate is accepted, but no block is resynthesised in terms of it.
-        target.add_instruction(gate.base_class if gate.num_qubits == 2 else gate, name=name)
-    prefixes = ["cc", *(f"c{controls}" for controls in range(3, min(num_qubits, _MOST_CONTROLS + 1)))]
-    controlled = {prefix + name: ControlledGate for prefix in prefixes for name in _CONTROLLED}
-    for name, kind in (_WIDE | controlled).items():
-        if name not in target:
-            target.add_instruction(kind, name=name)
-    return target
 
 
 def _header(circuit: QuantumCircuit) -> dict[str, Any]:
