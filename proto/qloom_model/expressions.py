@@ -161,6 +161,16 @@ def evaluate_formulas(formulas: Sequence[Formula], values: ArrayLike) -> NDArray
 
     Raises InputError where an angle is not a finite real number at these values.
     """
+    angles = angles_or_nan(formulas, values)
+    for row, column in np.argwhere(~np.isfinite(angles))[:1]:
+        names = [f"{value:g}" if value >= 0 else f"({value:g})" for value in np.asarray(values, np.float64)]
+        shown = to_infix(formulas[row][column], names)
+        raise InputError(f"the angle {shown[:200]} is not a finite real number. Bind other values.")
+    return angles
+
+
+def angles_or_nan(formulas: Sequence[Formula], values: ArrayLike) -> NDArray[np.float64]:
+    """As `evaluate_formulas`, but an angle that has no value is NaN or infinite."""
     parameters = np.asarray(values, np.float64)
     batches, constants = _batches(tuple(formulas), len(parameters))
     leaves = np.concatenate([parameters, constants])
@@ -178,10 +188,6 @@ def evaluate_formulas(formulas: Sequence[Formula], values: ArrayLike) -> NDArray
                     right = stack.pop()
                     stack[-1] = BINARY[operator](stack[-1], right)
             angles[batch.places] = stack[0]
-    for place in np.flatnonzero(~np.isfinite(angles))[:1]:
-        names = [f"{value:g}" if value >= 0 else f"({value:g})" for value in parameters]
-        shown = to_infix(formulas[place // MAX_ANGLES][place % MAX_ANGLES], names)
-        raise InputError(f"the angle {shown[:200]} is not a finite real number. Bind other values.")
     return angles.reshape(-1, MAX_ANGLES)
 
 

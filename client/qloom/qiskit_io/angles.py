@@ -1,19 +1,28 @@
-"""Qiskit's parameter expressions to ours, and back."""
+"""Qiskit's parameter expressions to ours, and back.
 
-import ast
+An expression is read from the list of operations by which Qiskit would rebuild it. Its printed text will not
+do: that loses brackets, so that `a / (-b * c)` shows as `a/-b*c`. The list is not documented, so what was
+read is then compared with Qiskit's own values.
+"""
+
+import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import Parameter, ParameterExpression
+from qiskit.circuit.parameterexpression import op_code_to_method
 
 from qloom_model.circuit import Expression
 from qloom_model.errors import CircuitError
-from qloom_model.expressions import BINARY, UNARY, Angle, Symbolic, combine
+from qloom_model.expressions import BINARY, UNARY, Angle, Symbolic, angles_or_nan, combine, expression_of
 from qloom_model.validate.values import quoted
 
-_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+CHECKED_POINTS = 6  # A wrong sign can hide at every second one.
+_AGREEMENT = 1e-9  # Relative. Far above rounding, and far below what a misplaced bracket does.
+_NUDGE = 1e-10  # What moving each value by this share does to an angle, rounding might do too.
+
 _ARITHMETIC: dict[str, Callable] = {
     "+": operator.add,
     "-": operator.sub,
@@ -22,6 +31,10 @@ _ARITHMETIC: dict[str, Callable] = {
     "^": operator.pow,
 }
 _METHODS = {"neg": "__neg__", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "ln": "log"}
+# Our operators, by the names of Qiskit's methods.
+_FUNCTIONS = {_METHODS.get(name, name): name for name in UNARY}
+_OPERATORS = {f"__{action.__name__}__": name for name, action in _ARITHMETIC.items()}
+_REFLECTED = {f"__r{action.__name__}__": name for name, action in _ARITHMETIC.items()}
 
 
 class AngleReader:
@@ -29,34 +42,61 @@ class AngleReader:
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         self._numbers = {parameter: number for number, parameter in enumerate(parameters)}
-        self._stand_ins: dict[Parameter, Parameter] = {}
+        self._unchecked: list[tuple[ParameterExpression, Expression]] = []
 
     def read(self, value: Any) -> Angle:
         if type(value) is float:
             return value
-        if isinstance(value, ParameterExpression) and value.parameters:
-            return self._symbolic(value)
-        number = complex(value)
-        if number.imag:
-            raise CircuitError(f"an angle must be a real number, and this one is {number}.")
-        return number.real
-
-    def _symbolic(self, value: ParameterExpression) -> Angle:
         if isinstance(value, Parameter):
             return Symbolic(f"${self._number(value)}")
-        # Qiskit shows an expression's structure only as text, where a parameter's name could be
-        # taken for anything. So each is first swapped for one that is named after its number.
-        for parameter in value.parameters:
-            if parameter not in self._stand_ins:
-                self._stand_ins[parameter] = Parameter(f"_qloom_{self._number(parameter)}")
-        text = str(value.subs({parameter: self._stand_ins[parameter] for parameter in value.parameters}))
-        try:
-            return _from_tree(ast.parse(text, mode="eval").body)
-        except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
-            raise CircuitError(
-                f"the angle {quoted(str(value))} cannot be read. An angle may use real numbers, + - * / **, "
-                "sin, cos, tan, their inverses, exp, log and abs, in a few hundred terms. Bind it first."
-            ) from None
+        if isinstance(value, ParameterExpression) and value.parameters:
+            angle = self._replay(value)
+            self._unchecked.append((value, expression_of(angle)))
+            return angle
+        number = complex(value)
+        if number.imag:
+            raise CircuitError(f"an angle must be a real number, and this one holds {number}.")
+        return number.real
+
+    def check(self) -> None:
+        """Raise CircuitError unless all that was read has Qiskit's own values, at some random points."""
+        if not self._unchecked:
+            return
+        formulas = [(expression,) for _, expression in self._unchecked]
+        generator, size = np.random.default_rng(0), len(self._numbers)
+        for index in range(CHECKED_POINTS):
+            # Some points are small and positive, where logarithms and arcsines have values.
+            point = generator.uniform(0.1, 0.9, size) if index < 2 else generator.uniform(-2, 2, size)
+            values = dict(zip(self._numbers, point.tolist(), strict=True))
+            theirs = np.array([_value_at(value, values) for value, _ in self._unchecked])
+            ours = angles_or_nan(formulas, point)[:, 0]
+            nudged = angles_or_nan(formulas, point * (1 + _NUDGE * generator.normal(size=size)))[:, 0]
+            with np.errstate(all="ignore"):
+                differs = abs(ours - theirs) > _AGREEMENT * (1 + abs(ours)) + 1e3 * abs(nudged - ours)
+            if differs.any():
+                raise CircuitError(
+                    f"the angle {quoted(str(self._unchecked[differs.argmax()][0]))} was read as a formula "
+                    "with other values than Qiskit gives it. Bind it first, and please report this."
+                )
+
+    def _replay(self, value: ParameterExpression) -> Angle:
+        """Each step names those of its operands that are not on the stack already."""
+        stack: list[Angle] = []
+        for step in value._qpy_replay:
+            stack += (self.read(operand) for operand in (step.lhs, step.rhs) if operand is not None)
+            method = op_code_to_method(step.op)
+            if method in _FUNCTIONS:
+                stack.append(combine(_FUNCTIONS[method], stack.pop()))
+            elif method in _OPERATORS:
+                stack[-2:] = [_apply(_OPERATORS[method], stack[-2], stack[-1])]
+            elif method in _REFLECTED:
+                stack[-2:] = [_apply(_REFLECTED[method], stack[-1], stack[-2])]
+            elif method != "conjugate":  # Parameters are real.
+                raise CircuitError(
+                    f"the angle {quoted(str(value))} uses {method!r}. An angle may use real numbers, "
+                    "+ - * / **, sin, cos, tan, their inverses, exp, log and abs. Bind it first."
+                )
+        return stack[-1]
 
     def _number(self, parameter: Parameter) -> int:
         if parameter not in self._numbers:
@@ -67,21 +107,24 @@ class AngleReader:
         return self._numbers[parameter]
 
 
-def _from_tree(node: ast.expr) -> Angle:
-    match node:
-        case ast.Constant(value=int() | float() as number):
-            return float(number)
-        case ast.Name(id=name) if name.startswith("_qloom_"):
-            return Symbolic("$" + name.removeprefix("_qloom_"))
-        case ast.UnaryOp(op=ast.USub(), operand=operand):
-            return -_from_tree(operand)
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-            return combine(_OPERATORS[type(op)], _from_tree(left), _from_tree(right))
-        case ast.Call(func=ast.Name(id="conj"), args=[argument]):  # Parameters are real.
-            return _from_tree(argument)
-        case ast.Call(func=ast.Name(id=name), args=[argument]) if name in UNARY or name == "log":
-            return combine("ln" if name == "log" else name, _from_tree(argument))
-    raise ValueError("not a real expression")
+def _apply(name: str, left: Angle, right: Angle) -> Angle:
+    """Qiskit lists -a as a * -1, and keeps a parameter that has cancelled out as + a * 0."""
+    if name == "*" and right == 0:
+        return 0.0
+    if name == "*" and right == -1:
+        return -left
+    if name == "+" and right == 0:
+        return left
+    return combine(name, left, right)
+
+
+def _value_at(expression: ParameterExpression, values: dict[Parameter, float]) -> float:
+    """NaN where it has no real one. Qiskit cuts a huge value off at 2^63, so that is none either."""
+    try:
+        number = complex(expression.bind_all(values))
+    except (ArithmeticError, RuntimeError, TypeError, ValueError):
+        return math.nan
+    return number.real if not number.imag and abs(number.real) < 2**53 else math.nan
 
 
 def angle_to_qiskit(expression: Expression, parameters: Sequence[Parameter]) -> ParameterExpression | float:

@@ -53,6 +53,11 @@ class Flow:
             if variable.type.kind is not types.Duration:
                 self._cells[variable] = Cell(type=_type_of(variable), rank=next(self._ranks))
 
+    def count(self, counter: expr.Var, value: int) -> None:
+        """Give a `for` loop's variable its value for one turn."""
+        declared = _type_of(counter)
+        self._cells[counter] = Cell(declared.stored(int(value)), type=declared, rank=next(self._ranks))
+
     def add(self, operation: Any, numbers: BitNumbers, add_block: AddBlock) -> None:
         """An `if`, a `switch` or a `while`."""
         if isinstance(operation, IfElseOp):

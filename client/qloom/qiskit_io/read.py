@@ -17,6 +17,7 @@ from qiskit.circuit import (
     QuantumCircuit,
     Store,
 )
+from qiskit.circuit.classical.expr import Var
 from qiskit.circuit.library import Initialize
 
 from qloom.qiskit_io.angles import AngleReader
@@ -65,6 +66,7 @@ def circuit_from_qiskit(
     try:
         SizeCheck(limits).circuit(source)
         reader.add_circuit(source, range(source.num_qubits), range(source.num_clbits), _PLAIN)
+        reader.angles.check()
     except (CircuitError, LimitError):
         raise
     except InputError as fault:
@@ -103,7 +105,7 @@ def _registers(source: QuantumCircuit) -> Iterator[Register]:
 class _Reader:
     def __init__(self, source: QuantumCircuit, limits: Limits, format_version: int) -> None:
         self.builder = BranchingBuilder(limits, format_version)
-        self._angles = AngleReader(source.parameters)
+        self.angles = AngleReader(source.parameters)
         self._flow = Flow(self.builder)
 
     def add_circuit(
@@ -113,7 +115,7 @@ class _Reader:
         bit_numbers = dict(zip(circuit.clbits, bits, strict=True))
         self._flow.declare(circuit)
         if modifiers.controls and circuit.global_phase != 0:
-            self._add_steps([global_phase(self._angles.read(circuit.global_phase))], modifiers)
+            self._add_steps([global_phase(self.angles.read(circuit.global_phase))], modifiers)
         for item in reversed(circuit.data) if modifiers.inverted else circuit.data:
             targets = tuple([qubit_numbers[qubit] for qubit in item.qubits])
             if item.is_standard_gate() and item.name in LIBRARY:
@@ -159,7 +161,7 @@ class _Reader:
                     self.add_circuit(definition, qubits, bits, modifiers)
 
     def _add_standard(self, gate: Standard, qubits: Qubits, modifiers: Modifiers) -> None:
-        angles = [self._angles.read(value) for value in gate.params]
+        angles = [self.angles.read(value) for value in gate.params]
         if modifiers.inverted:
             own = LIBRARY[gate.name].steps(*angles)
             self._add_steps(
@@ -194,6 +196,8 @@ class _Reader:
             values, counter, body = operation.params
             used = isinstance(counter, Parameter) and counter in body.parameters
             for value in values:
+                if isinstance(counter, Var):
+                    self._flow.count(counter, value)
                 if not run_turn(add_block, body.assign_parameters({counter: value}) if used else body):
                     break
         elif isinstance(operation, BoxOp):
