@@ -6,7 +6,6 @@ luck. The matrices are analytic in these values: equal at a random point, they a
 """
 
 import math
-import random
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -18,6 +17,7 @@ from qloom_model.binding import bind_circuit, with_angles
 from qloom_model.circuit import Circuit, Formula
 from qloom_model.gates import MAX_ANGLES
 from qloom_model.schedule import Schedule
+from qloom_sim.digest import generator_for
 from qloom_sim.formulas import Product, Sum, canonical
 
 # The second point is so far out that coefficients which differ in the 13th digit give other matrices,
@@ -39,7 +39,9 @@ def bindings(circuit: Circuit, schedule: Schedule, seed: int) -> Iterator[tuple[
             for product, value in form.symbolic.terms:
                 smallest[product] = min(abs(value), smallest.get(product, abs(value)))
 
-    generator = random.Random(int(seed))
+    generator = generator_for(
+        int(seed), circuit.operations, circuit.formulas, schedule.programs, schedule.formulas, schedule.claims
+    )
     for reach in (1, FAR_TURNS):
         turns = {
             product: Fraction(generator.uniform(0.5, 1.5)) * reach / unit

@@ -1,13 +1,16 @@
 """The checks of the rules that rest on measurements and on a known input."""
 
+from functools import partial
+
 from qloom_model.rewrites.rewrite import Rule
 from qloom_sim.rewrites.measured.early_measurement import check_early_measurement
 from qloom_sim.rewrites.measured.known_values import check_known_values
 from qloom_sim.rewrites.measured.light_cone import check_light_cone
+from qloom_sim.rewrites.measured.points import check_at_points
 from qloom_sim.rewrites.measured.qubit_reuse import check_qubit_reuse
 from qloom_sim.rewrites.measured.renaming import check_fresh_qubits, check_late_swaps
 
-MEASURED_CHECKS = {
+_CHECKS = {
     Rule.LATE_SWAPS: check_late_swaps,
     Rule.EARLY_MEASUREMENT: check_early_measurement,
     Rule.KNOWN_VALUES: check_known_values,
@@ -16,3 +19,4 @@ MEASURED_CHECKS = {
     Rule.QUBIT_REUSE: check_qubit_reuse,
     Rule.PHASE_GATES: check_known_values,  # Which holds for any gates that differ on a few qubits at a time.
 }
+MEASURED_CHECKS = {rule: partial(check_at_points, check) for rule, check in _CHECKS.items()}

@@ -33,7 +33,7 @@ def check_early_measurement(circuit: Circuit, rewrite: Rewrite) -> float:
     check_same_size(circuit, rewrite)
     check_barriers_whole(circuit, rewrite)
     check_bit_order(circuit, places_of_rows(rewrite))
-    old, new = list_operations(circuit, rewrite.replacement)
+    old, new = list_operations(circuit), list_operations(rewrite.replacement)
     walk, regions, starts = (
         _Walk(old, circuit.num_qubits),
         rows_of_regions(rewrite),

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-import random
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,7 +11,6 @@ from numpy.typing import NDArray
 
 from qloom_model.circuit import NONE, Circuit, Condition
 from qloom_model.gates import WIDTH, Op
-from qloom_sim.formulas import Sum, canonical
 from qloom_sim.proof.matrices import ARITHMETIC_NOISE, TERMS
 
 Tensor = NDArray[np.complex128]
@@ -24,7 +22,7 @@ class Operation(NamedTuple):
     angles: tuple[float, ...]
     operand: int
     condition: Condition | None
-    has_formula: bool  # Then its angles are those of one point, drawn at random.
+    has_formula: bool  # Then its angles are those of one random point: see `points`.
 
     @property
     def matrix(self) -> Tensor:
@@ -35,42 +33,18 @@ class Operation(NamedTuple):
         return self.kind < Op.MEASURE
 
 
-def list_operations(*circuits: Circuit) -> list[list[Operation]]:
-    """The rows of each. Two formulas take related values only if they are equal or opposite.
-
-    So matrices that agree there agree for all values of the parameters, which the circuits must share.
-    """
-    generator, values = random.Random(0), {Sum(): 0.0}
-
-    def value_of(form: Sum) -> float:
-        if form.symbolic not in values:
-            values[form.symbolic] = generator.uniform(0.5, 2.5)
-            values[-form.symbolic] = -values[form.symbolic]
-        # A huge constant would swallow the random part. Every gate repeats after two turns.
-        return values[form.symbolic] + 2 * math.atan2(
-            math.sin(form.constant / 2), math.cos(form.constant / 2)
-        )
-
-    listed = []
-    for circuit in circuits:
-        table, conditions = circuit.operations, [each or None for each in (*circuit.conditions, ())]
-        angles = table.angles.copy()
-        for row in np.flatnonzero(table.formula != NONE).tolist():
-            forms = [canonical(expression) for expression in circuit.formulas[table.formula[row]]]
-            angles[row, : len(forms)] = [
-                value_of(form) if math.isfinite(form.constant) else math.nan for form in forms
-            ]
-        widths = WIDTH[table.kind].tolist()
-        columns = (
-            table.kind.tolist(),
-            [qubits[:width] for qubits, width in zip(zip(*table.qubits.T.tolist()), widths)],  # noqa: B905
-            zip(*angles.T.tolist(), strict=True),
-            table.operand.tolist(),
-            [conditions[index] for index in table.condition.tolist()],
-            (table.formula != NONE).tolist(),
-        )
-        listed.append(list(map(Operation._make, zip(*columns, strict=True))))
-    return listed
+def list_operations(circuit: Circuit) -> list[Operation]:
+    table, conditions = circuit.operations, [each or None for each in (*circuit.conditions, ())]
+    widths = WIDTH[table.kind].tolist()
+    columns = (
+        table.kind.tolist(),
+        [qubits[:width] for qubits, width in zip(zip(*table.qubits.T.tolist()), widths)],  # noqa: B905
+        zip(*table.angles.T.tolist(), strict=True),
+        table.operand.tolist(),
+        [conditions[index] for index in table.condition.tolist()],
+        (table.formula != NONE).tolist(),
+    )
+    return list(map(Operation._make, zip(*columns, strict=True)))
 
 
 @lru_cache(maxsize=4096)

@@ -34,7 +34,7 @@ def check_known_values(circuit: Circuit, rewrite: Rewrite) -> float:
     added = rewrite.replacement.operations
     if ((added.kind >= Op.MEASURE) | (added.condition != NONE)).any():
         raise Mismatch("a rewrite that folds known values adds an operation that is no plain gate")
-    old, new = list_operations(circuit, rewrite.replacement)
+    old, new = list_operations(circuit), list_operations(rewrite.replacement)
     walk, regions, starts = (
         _Walk(circuit.num_qubits, rewrite.rule == Rule.KNOWN_VALUES),
         rows_of_regions(rewrite),

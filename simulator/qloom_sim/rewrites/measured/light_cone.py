@@ -31,7 +31,7 @@ def check_light_cone(circuit: Circuit, rewrite: Rewrite) -> float:
     is_dropped = rewrite.region_of_row != NONE
     _check_barriers(circuit, is_dropped)
 
-    (operations,), sight = list_operations(circuit), [_Sight.BLIND] * circuit.num_qubits
+    operations, sight = list_operations(circuit), [_Sight.BLIND] * circuit.num_qubits
     for row, goes in reversed(list(enumerate(is_dropped.tolist()))):
         operation = operations[row]
         if not goes:

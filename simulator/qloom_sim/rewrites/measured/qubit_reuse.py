@@ -57,7 +57,7 @@ def _time_barriers(circuit: Circuit, rewrite: Rewrite, times: NDArray[np.int64])
 
 def _check_commuting(circuit: Circuit, rewrite: Rewrite, times: list[int]) -> None:
     """Two rows on one qubit may change order only if both are gates that are diagonal on it."""
-    (operations,), is_placed = list_operations(circuit), (rewrite.qubit_map != NONE).tolist()
+    operations, is_placed = list_operations(circuit), (rewrite.qubit_map != NONE).tolist()
     changed, touched = [NONE] * circuit.num_qubits, [NONE] * circuit.num_qubits
     for row, (operation, time) in enumerate(zip(operations, times, strict=True)):
         for pin, qubit in enumerate(operation.qubits):

@@ -35,7 +35,7 @@ def check_fresh_qubits(circuit: Circuit, rewrite: Rewrite) -> float:
 
 def _both_sides(circuit: Circuit, rewrite: Rewrite) -> tuple[list[Operation], list[Operation]]:
     check_same_size(circuit, rewrite)
-    old, added = list_operations(circuit, rewrite.replacement)
+    old, added = list_operations(circuit), list_operations(rewrite.replacement)
     both = old + added
     return old, [both[row] for row in rewrite.new_rows().tolist()]
 
