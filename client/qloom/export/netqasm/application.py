@@ -1,6 +1,7 @@
 """The files of a NetQASM application: the nodes' programs, and those that `netqasm init` would add."""
 
 import json
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -70,12 +71,15 @@ def _results_by_qpu(schedule: Schedule) -> list[Results]:
 
 
 def _network_lines(network: Network) -> Iterator[str]:
-    """NetQASM counts time in nanoseconds, where 0 is for ever, and knows one fidelity for all gates."""
+    """NetQASM counts time in nanoseconds, where 0 is for ever, and knows one fidelity for all gates.
+
+    SquidASM takes a "fidelity" for the chance that a pair, or each qubit of a gate, is not left wholly mixed.
+    """
     yield "nodes:"
     for index, qpu in enumerate(network.qpus):
         t1, t2 = (round((time or 0) * 1e9) for time in (qpu.hardware.t1_seconds, qpu.hardware.t2_seconds))
         yield f"  - name: {node_name(index)}"
-        yield f"    gate_fidelity: {_share(1 - qpu.hardware.two_qubit_error)}"
+        yield f"    gate_fidelity: {_unmixed(math.sqrt(1 - qpu.hardware.two_qubit_error))}"
         yield "    qubits:"
         for qubit in range(min(max(qpu.num_qubits, 2), MAX_QUBITS)):
             yield f"      - {{id: {qubit}, t1: {t1}, t2: {t2}}}"
@@ -85,9 +89,10 @@ def _network_lines(network: Network) -> Iterator[str]:
         yield f"    node_name1: {node_name(link.qpus[0])}"
         yield f"    node_name2: {node_name(link.qpus[1])}"
         yield f"    noise_type: {'Depolarise' if link.hardware.fidelity < 1 else 'NoNoise'}"
-        yield f"    fidelity: {_share(link.hardware.fidelity)}"
+        yield f"    fidelity: {_unmixed(link.hardware.fidelity)}"
 
 
-def _share(value: float) -> str:
-    """YAML reads 1e-05 as text."""
-    return np.format_float_positional(float(value), 12, trim="0")
+def _unmixed(flawless: float) -> str:
+    """That chance, from the chance of no Pauli error. A quarter of a mixed state is flawless too."""
+    # YAML would read 1e-05 as text.
+    return np.format_float_positional(max((4 * flawless - 1) / 3, 0.0), 12, trim="0")

@@ -1,4 +1,4 @@
-"""One node's program as Python: the class `Node` of `node.py.in`, then a line or a few for each instruction.
+"""One node's program as Python: all of `node.py.in`, then a line or a few for each instruction.
 
 Of the source's text only the registers' names get in, and only as string literals.
 """
@@ -7,7 +7,8 @@ from collections.abc import Iterator, Mapping
 from importlib import resources
 
 from qloom.export.instructions import Instruction, bare_instructions
-from qloom.export.netqasm.gates import GATES, Gate
+from qloom.export.netqasm.cliffords import portable_gates
+from qloom.export.netqasm.gates import Gate
 from qloom_model.circuit import Clause
 from qloom_model.errors import LimitError
 from qloom_model.schedule import Schedule
@@ -42,8 +43,10 @@ def node_program(schedule: Schedule, qpu: int, results: Results) -> str:
         "",
         "",
         "def main(app_config=None):",
-        f"    node = Node(app_config, {node_name(qpu)!r}, qubits={max(qubits, _MIN_QUBITS)}, "
-        f"pairs_with={peers('epr')}, messages_with={peers('send', 'receive')})",
+        f"    sockets = open_sockets(app_config, qpu={qpu}, peers={peers('epr', 'send', 'receive')})",
+        f"    wait_for_all(sockets, nodes={len(schedule.programs)})",
+        f"    node = Node(app_config, sockets, qpu={qpu}, qubits={max(qubits, _MIN_QUBITS)}, "
+        f"pairs_with={peers('epr')})",
         "    with node.connection:",
         "        run(node)",
         "    return {",
@@ -89,7 +92,7 @@ def _statements(instruction: Instruction, qpu: int) -> list[str]:
         case "reset" | "swap":
             return [f"node.{instruction.name}({qubits})"]
         case name:
-            return [_call(gate) for gate in GATES[name](*instruction.angles, *instruction.qubits)]
+            return [_call(gate) for gate in portable_gates(name, instruction.angles, instruction.qubits)]
 
 
 def _call(gate: Gate) -> str:
