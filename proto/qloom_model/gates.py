@@ -4,6 +4,7 @@ Gates mean what their Qiskit namesakes mean, with controls first. Numbers are st
 they never change.
 """
 
+import math
 from enum import IntEnum
 
 import numpy as np
@@ -11,6 +12,11 @@ import numpy as np
 # Files round angles to eight digits, so matrices whose entries agree this closely (up to a global
 # phase) count as equal, for the compiler and the proof alike.
 MATRIX_TOLERANCE = 1e-7
+# A Clifford frame takes an angle this near a quarter turn for one. So does a sum of two angles, unless both
+# are below SMALL_ANGLE: files round pi, but not 0. No round number lies near the limit, so two programs that
+# add in different orders still decide alike.
+QUARTER_TOLERANCE = MATRIX_TOLERANCE / 1.07
+SMALL_ANGLE = 1e-3
 
 MAX_WIDTH = 3
 MAX_ANGLES = 4
@@ -68,6 +74,11 @@ class Op(IntEnum):
     @property
     def is_gate(self) -> bool:
         return self < Op.MEASURE
+
+
+def phase_of(number: complex | np.complexfloating) -> float:
+    """As `cmath.phase`, which raises OverflowError where the result is too small for a float."""
+    return math.atan2(number.imag, number.real)
 
 
 def _width(op: Op) -> int:

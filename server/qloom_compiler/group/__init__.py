@@ -43,12 +43,14 @@ def group_circuit(
     parts: NDArray[np.int32] | None = None,
     relabel: bool = True,
     families: NDArray[np.int64] | None = None,
+    keep_axes: bool = False,
 ) -> Grouping:
     """Expand the rows `split`, then find blocks and segments.
 
     Without `fuse` each gate is a block alone. With `parts`, one per qubit, no block that must run
     spans three of them. Without `relabel`, a SWAP is three CX like any others. With `families`, one
-    per row after the split, only multi-qubit gates of one family fuse.
+    per row after the split, only multi-qubit gates of one family fuse. With `keep_axes`, a rotation
+    that is nearly the identity still joins only a segment that has its axis.
     """
     table = circuit.operations
     # A SWAP that may not happen cannot rename wires.
@@ -61,7 +63,7 @@ def group_circuit(
         expanded[split] = True
     rows = np.flatnonzero(expanded).astype(np.int32)
     flat = split_gates(circuit, rows)
-    gates = sample_gates(flat)
+    gates = sample_gates(flat, keep_axes=keep_axes)
     families = np.zeros(flat.operations.size, np.int64) if families is None else families
     blocks = fuse_blocks(gates, parts, families, fuse=fuse, relabel=relabel)
     segments = find_segments(gates, blocks, flat.num_qubits, simplify=fuse)

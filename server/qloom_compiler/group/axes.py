@@ -29,7 +29,7 @@ from qloom_compiler.group.matrices import (
 )
 from qloom_compiler.records import Record, record_type
 from qloom_model.circuit import NONE, Circuit, Operations
-from qloom_model.gates import ANGLE_COUNT, MATRIX_TOLERANCE
+from qloom_model.gates import ANGLE_COUNT, MATRIX_TOLERANCE, WIDTH
 from qloom_model.jit.kernels import lean_helper
 
 # The proof measures with other arithmetic, so stay a little inside the shared tolerance.
@@ -37,6 +37,8 @@ ROUNDING_LEAK = 0.9 * MATRIX_TOLERANCE
 # Next to a gate that is nearly the identity, a small leak may be that gate and not rounding.
 EXACT_LEAK = 1e-14
 TINY_ANGLE = 10 * MATRIX_TOLERANCE
+# Near this angle, a rotation leaks at least WORST_SHARE of what it does at any other: under a control too.
+WORST_ANGLE, WORST_SHARE = 4.25, 0.85
 
 X_FRAME: Rotation = (HALF + 0j, -HALF + 0j)
 Y_FRAME: Rotation = (HALF + 0j, -1j * HALF)
@@ -68,16 +70,21 @@ class Product(NamedTuple):
 TRAITS = record_type("dimension", "symbolic", "tiny", "steady")
 
 
-def sample_gates(circuit: Circuit) -> Gates:
+def sample_gates(circuit: Circuit, *, keep_axes: bool = False) -> Gates:
+    """With `keep_axes`, a two-qubit rotation that is too faint to show its axes counts as symbolic."""
     table = circuit.operations
-    symbolic = np.flatnonzero(table.formula != NONE)
+    is_sampled = table.formula != NONE
+    if keep_axes:
+        is_rotation = (WIDTH[table.kind] == 2) & (ANGLE_COUNT[table.kind] == 1)
+        is_sampled |= is_rotation & (np.abs(np.sin(table.angles[:, 0] / 2)) < TINY_ANGLE)
+    symbolic = np.flatnonzero(is_sampled)
     sample_of_row = np.full(table.size, NONE, np.int32)
     sample_of_row[symbolic] = np.arange(len(symbolic))
     samples = np.random.default_rng(0).uniform(0.3, 2.8, (len(symbolic), 2, 4))
-    samples[:, 1] -= 3.1
+    samples[:, 1] = samples[:, 1] / 20 - WORST_ANGLE
     samples *= (np.arange(4) < ANGLE_COUNT[table.kind[symbolic], None])[:, None]
     largest = np.abs(table.angles).max(axis=1, initial=0)
-    return Gates(table, samples, sample_of_row, (largest > 0) & (largest < TINY_ANGLE))
+    return Gates(table, samples, sample_of_row, (largest > 0) & (largest < TINY_ANGLE) & ~is_sampled)
 
 
 def new_product() -> Product:
@@ -129,7 +136,9 @@ def cross_product(product: Product) -> None:
 
 @lean_helper
 def allowed_leak(product: Product) -> float:
-    return EXACT_LEAK if product.traits.tiny else ROUNDING_LEAK
+    if product.traits.tiny:
+        return EXACT_LEAK
+    return WORST_SHARE * ROUNDING_LEAK if product.traits.symbolic else ROUNDING_LEAK
 
 
 @lean_helper

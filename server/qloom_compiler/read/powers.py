@@ -13,7 +13,7 @@ from qloom_compiler.read.expansion import Expansion, Size
 from qloom_compiler.read.gates import STANDARD_GATES, Angles, Gate, add_steps
 from qloom_model.errors import InputError
 from qloom_model.expressions import Symbolic
-from qloom_model.gates import ANGLE_COUNT, WIDTH, Op
+from qloom_model.gates import ANGLE_COUNT, WIDTH, Op, phase_of
 from qloom_model.lowering.controls import (
     PHASE_OF,
     ROTATIONS,
@@ -96,7 +96,7 @@ class FractionalPower(Gate):
         if not extra:
             return plain
         rephased = _matrix_power(base * cmath.exp(1j * extra), self.exponent)
-        phase = cmath.phase(np.vdot(plain, rephased))
+        phase = phase_of(np.vdot(plain, rephased))
         if np.abs(plain * cmath.exp(1j * phase) - rephased).max() > 1000 * _ROUNDING:
             out.u_phase_matters = True
             return rephased if out.u_phase == "spec" else plain
@@ -174,7 +174,7 @@ def _matrix_power(matrix: Matrix, exponent: float) -> Matrix:
     from scipy.linalg import schur
 
     diagonal, basis = schur(matrix, output="complex")
-    phases = np.array([_principal(cmath.phase(value)) for value in np.diag(diagonal)])
+    phases = np.array([_principal(phase_of(value)) for value in np.diag(diagonal)])
     return basis * np.exp(1j * exponent * phases) @ basis.conj().T
 
 
@@ -182,7 +182,7 @@ def synthesize(matrix: Matrix) -> list[Step]:
     """Steps with exactly this matrix, as rotations between states that are neighbours in a Gray code."""
     width = len(matrix).bit_length() - 1
     if not width:
-        return [global_phase(cmath.phase(matrix[0, 0]))]
+        return [global_phase(phase_of(matrix[0, 0]))]
     states = [index ^ index >> 1 for index in range(len(matrix))]
     remaining = matrix.conj().T  # The rotations that turn this into the identity multiply to `matrix`.
     steps: list[Step] = []
@@ -202,8 +202,8 @@ def _between(first: int, second: int, matrix: Matrix, width: int) -> list[Step]:
     """Apply a 2 x 2 matrix to two basis states that differ in one qubit."""
     target = (first ^ second).bit_length() - 1
     (a, b), (c, d) = matrix if first < second else matrix[::-1, ::-1]
-    phase = cmath.phase(a * d - b * c) / 2
-    mean, difference = -(cmath.phase(a) - phase), cmath.phase(c) - phase
+    phase = phase_of(a * d - b * c) / 2
+    mean, difference = -(phase_of(a) - phase), phase_of(c) - phase
     angles = (2 * math.atan2(abs(c), abs(a)), mean + difference, mean - difference)
     if width == 1:
         return [Step(Op.U, (0,), angles), global_phase(phase - mean)]

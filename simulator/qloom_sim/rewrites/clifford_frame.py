@@ -108,7 +108,7 @@ def check_clifford_frame(circuit: Circuit, rewrite: Rewrite) -> float:
         word = Word._make(np.concatenate([one, other[::-1]]) for one, other in zip(ahead, back, strict=True))
         qubits, renumbered = np.unique([word.first, word.second], return_inverse=True)
         first, second = renumbered.reshape(2, -1)
-        left = reduce_word(word._replace(first=first, second=second), len(qubits))
+        left = reduce_word(word._replace(first=first, second=second), len(qubits), len(origins))
         if len(left.rotations):
             # The last one is what keeps those before it from cancelling.
             unmatched = origins[left.rotations[left.rotations < len(origins)]]

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_model.circuit import NONE
-from qloom_model.gates import MATRIX_TOLERANCE
+from qloom_model.gates import MATRIX_TOLERANCE, QUARTER_TOLERANCE, SMALL_ANGLE
 from qloom_model.jit.bits import BIT, WORD, count_bits
 from qloom_model.jit.kernels import kernel, lean_helper
 from qloom_model.jit.references import by_reference
@@ -53,7 +53,19 @@ class _Reduction(NamedTuple):
     before: NDArray[np.int64]  # for each rotation, and the one in hand, the one before it in the list
 
 
-def reduce_word(word: Word, num_qubits: int) -> Remainder:
+def reduce_word(word: Word, num_qubits: int, turning_point: int) -> Remainder:
+    """The letters from `turning_point` on are to undo those before it.
+
+    Rounding the two parts differently would leave rotations that neither makes. So if any are left, it is
+    done again: the first part is rounded more sparingly, and then either may hold small rotations up to the
+    size of what was rounded, and never past the tolerance.
+    """
+    left = _remainder(word, num_qubits, NONE)
+    return _remainder(word, num_qubits, turning_point) if len(left.rotations) and left.rounded else left
+
+
+def _remainder(word: Word, num_qubits: int, turning_point: int) -> Remainder:
+    """With no `turning_point`, all that is within the tolerance is rounded."""
     words, qubits = -(-num_qubits // WORD), np.arange(num_qubits)
     identity = np.zeros((2 * num_qubits, 2 * words + 1), np.int64)
     for part in range(2):
@@ -66,7 +78,7 @@ def reduce_word(word: Word, num_qubits: int) -> Remainder:
         *np.zeros((2, room), np.int64),
         *np.full((3, room), NONE),
     )
-    length, rounded = _reduce(word, state)
+    length, rounded = _reduce(word, state, turning_point)
     moved = np.flatnonzero((state.tableau != identity).any(axis=1)) // 2
     return Remainder(state.letter[:length][state.angle[:length] != 0], moved, rounded)
 
@@ -165,27 +177,48 @@ def _take_axis(state: _Reduction, new: int, letter: int, qubit: int) -> float:
     return sign
 
 
-@kernel
-def _reduce(word: Word, state: _Reduction) -> tuple[int, float]:
-    return _reduce_letters(by_reference(word), by_reference(state))
+@lean_helper
+def _slack(rounded: float) -> float:
+    """The largest rotation that may be no more than a sum of what was rounded off elsewhere."""
+    return min(max(4 * rounded, NOISE), MATRIX_TOLERANCE)
 
 
 @lean_helper
-def _reduce_letters(word: Word, state: _Reduction) -> tuple[int, float]:
+def _drop_small(state: _Reduction, count: int, limit: float) -> float:
+    """Take the constant rotations up to `limit` out of the list. Returns the error."""
+    error = 0.0
+    for rotation in range(count):
+        if state.symbol[rotation] == 0 and abs(state.angle[rotation]) <= limit:
+            error += abs(state.angle[rotation]) / 2
+            state.angle[rotation] = 0
+    return error
+
+
+@kernel
+def _reduce(word: Word, state: _Reduction, turning_point: int) -> tuple[int, float]:
+    return _reduce_letters(by_reference(word), by_reference(state), turning_point)
+
+
+@lean_helper
+def _reduce_letters(word: Word, state: _Reduction, turning_point: int) -> tuple[int, float]:
     new, rounded = 0, 0.0
+    tolerance = MATRIX_TOLERANCE if turning_point == NONE else QUARTER_TOLERANCE
     for at in range(len(word.letter)):
         qubit, symbol = word.first[at], word.symbol[at]
+        is_undoing = NONE < turning_point <= at
+        if at == turning_point:
+            rounded += _drop_small(state, new, _slack(rounded))
         if word.letter[at] == CX:
             _multiply(state.tableau, 2 * qubit, state.tableau, 2 * word.second[at], 0)
             _multiply(state.tableau, 2 * word.second[at] + 1, state.tableau, 2 * qubit + 1, 0)
             continue
-        if abs(word.angle[at]) <= (NOISE if symbol == 0 else 0.0):
+        if abs(word.angle[at]) <= (0.0 if symbol or is_undoing else NOISE):
             rounded += abs(word.angle[at]) / 2
             continue
         angle = word.angle[at] * _take_axis(state, new, word.letter[at], qubit)
         quarters, rest = _nearest_quarters(angle)
         # A larger angle near 0 was meant, not rounded, so it stays.
-        if symbol == 0 and abs(rest) <= MATRIX_TOLERANCE and abs(angle) > 1:
+        if symbol == 0 and abs(rest) <= tolerance and abs(angle) > 1:
             _turn_tableau(state, new, quarters, 2 * qubit, 2 * qubit + 2)
             rounded += abs(rest) / 2
             continue
@@ -194,16 +227,20 @@ def _reduce_letters(word: Word, state: _Reduction) -> tuple[int, float]:
         state.symbol[new] = symbol
         slot = _bucket_of(state, new)
         partner = _last_alike(state, new, slot)
-        if partner == NONE or not _commutes_back_to(state, new, partner):
+        if partner != NONE and _commutes_back_to(state, new, partner):
+            limit = MATRIX_TOLERANCE
+            if at < turning_point:
+                limit = tolerance if max(abs(angle), abs(state.angle[partner])) >= SMALL_ANGLE else NOISE
+            state.angle[partner] += angle
+        else:
+            limit = _slack(rounded) if is_undoing else 0.0
             state.angle[new], state.letter[new] = angle, at
             state.earlier[new], state.bucket[slot] = state.bucket[slot], new
             state.before[new + 1] = new
-            new += 1
-            continue
-        state.angle[partner] += angle
+            partner, new = new, new + 1
         quarters, rest = _nearest_quarters(state.angle[partner])
-        if symbol == 0 and abs(rest) <= MATRIX_TOLERANCE:
-            _turn_tableau(state, new, quarters, 0, len(state.tableau) if quarters else 0)
+        if symbol == 0 and abs(rest) <= limit:
+            _turn_tableau(state, partner, quarters, 0, len(state.tableau) if quarters else 0)
             state.angle[partner] = 0
             rounded += abs(rest) / 2
     return new, rounded

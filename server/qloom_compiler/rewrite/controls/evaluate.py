@@ -12,7 +12,7 @@ from fractions import Fraction
 from itertools import product
 
 from qloom_compiler.rewrite.controls.angles import CONSTANT, Linear, scale
-from qloom_model.gates import Op
+from qloom_model.gates import Op, phase_of
 
 Bit = frozenset[int]
 Matrix = tuple[complex, complex, complex, complex]  # By rows.
@@ -182,9 +182,9 @@ class Evaluation:
             if abs(b) > abs(a):
                 self._flip(qubit, test)
                 a, d = c, b
-            if abs(phase := cmath.phase(a)) > ROUNDING:
+            if abs(phase := phase_of(a)) > ROUNDING:
                 self.phases[CONSTANT][test] += phase
-            if abs(phase := cmath.phase(d / a)) > ROUNDING:
+            if abs(phase := phase_of(d / a)) > ROUNDING:
                 self.phases[CONSTANT][self._and(test, before)] += phase
 
     def _untwist(self, qubit: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_model.circuit import NONE, Operations, Row
-from qloom_model.gates import MATRIX_TOLERANCE, Op
+from qloom_model.gates import MATRIX_TOLERANCE, Op, phase_of
 
 Matrix = NDArray[np.complex128]
 
@@ -105,7 +105,7 @@ def apply_matrix(matrix: Matrix, tensor: Matrix, axes: Sequence[int]) -> Matrix:
 
 def distance(left: Matrix, right: Matrix) -> float:
     """Up to a phase."""
-    phase = cmath.exp(1j * cmath.phase(np.vdot(right, left)))
+    phase = cmath.exp(1j * phase_of(np.vdot(right, left)))
     return float(np.linalg.norm(left - phase * right))
 
 
@@ -113,14 +113,14 @@ def spell_one(matrix: Matrix, qubit: int) -> list[Row]:
     """A one-qubit unitary as at most one gate."""
     (a, b), (c, d) = matrix.tolist()
     if abs(c) <= NOISE:
-        angle = cmath.phase(d / a)
+        angle = phase_of(d / a)
         if abs(angle) < math.pi - NOISE:
             return [Row(Op.P, (qubit,), (angle,))] if abs(angle) > NOISE else []
     for kind, named in _NAMED.items():
         if abs(abs(a) - abs(named[0, 0])) <= NOISE and distance(matrix, named) <= NOISE:
             return [Row(Op(kind), (qubit,))]
     root = cmath.sqrt(a * d - b * c)
-    half_sum, half_difference = cmath.phase(d / root), cmath.phase(c / root)
+    half_sum, half_difference = phase_of(d / root), phase_of(c / root)
     angles = 2 * math.atan2(abs(c), abs(d)), half_sum + half_difference, half_sum - half_difference
     return [Row(Op.U, (qubit,), angles)]
 
@@ -135,7 +135,7 @@ def spell(matrix: Matrix) -> tuple[list[Row], float]:
     diagonal = np.diag(matrix)
     if np.abs(diagonal).min() > 0.5:
         none, second, first, both = diagonal.tolist()
-        angle = cmath.phase(none * both / (first * second))
+        angle = phase_of(none * both / (first * second))
         rows = spell_one(np.diag([none, first]), 0) + spell_one(np.diag([none, second]), 1)
         if abs(angle) > NOISE:
             rows.append(Row(Op.CP, (0, 1), (angle,)) if abs(angle) < math.pi - NOISE else Row(Op.CZ, (0, 1)))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from qloom_model.circuit import NONE, Expression, Formula, Operations
 from qloom_model.expressions import evaluate_formulas
-from qloom_model.gates import MATRIX_TOLERANCE, MAX_WIDTH, WIDTH, Op
+from qloom_model.gates import MATRIX_TOLERANCE, MAX_WIDTH, SMALL_ANGLE, WIDTH, Op
 
 NOISE = 1e-9  # Transpilers leave angles below this among their Euler angles, where 0 is meant.
 CLEARLY_ODD = 0.1  # Keeps T gates, which lie halfway between two quarter turns, as they are.
@@ -121,6 +121,7 @@ def without_quarter_turns(factors: Factors) -> Iterator[Factors]:
     """The factors with each odd quarter turn as a factor of its own, if there is one."""
     is_odd = is_rotation(factors) & (factors.symbols == NONE) & (np.cos(2 * factors.angles) < -CLEARLY_ODD)
     is_odd &= np.abs(factors.angles) < 4 * pi
+    is_odd &= np.abs(np.cos(factors.angles)) > SMALL_ANGLE  # A smaller rest is rounded by other rules.
     if is_odd.any():
         split = Factors._make(np.repeat(column, 1 + is_odd, axis=0) for column in factors)
         quarters = np.flatnonzero(is_odd) + np.arange(is_odd.sum())

@@ -19,7 +19,7 @@ from qloom_compiler.rewrite.pauli.factors import (
     without_quarter_turns,
 )
 from qloom_model.circuit import NONE, Expression, Formula, Operations
-from qloom_model.gates import MATRIX_TOLERANCE, MAX_WIDTH
+from qloom_model.gates import MAX_WIDTH, QUARTER_TOLERANCE, SMALL_ANGLE
 from qloom_model.jit.bits import WORD, count_bits
 from qloom_model.jit.kernels import kernel, lean_helper
 from qloom_model.jit.references import by_reference
@@ -28,6 +28,7 @@ Words = NDArray[np.int64]
 
 X_BITS = 0x5555555555555555
 MERGE_REACH = 2048  # How far back a rotation may join another: fewer rotations against linear time.
+_CANCELLED = 1e-14  # What floating point leaves of a sum that is meant to be 0.
 _HASH_MODULUS = 1_000_000_007
 
 
@@ -201,7 +202,7 @@ def _collect_factors(factors: Factors, form: _Form, merge: bool) -> int:
         if factors.symbols[factor] == NONE:
             quarters, over = _in_quarters(angle)
             # Files round pi, but they do not round 0: a tiny rotation is meant.
-            if abs(over) <= MATRIX_TOLERANCE and abs(angle) > 1:
+            if abs(over) <= QUARTER_TOLERANCE and abs(angle) > 1:
                 for pin in range(MAX_WIDTH):
                     if factors.letters[factor, pin]:
                         first = 2 * factors.qubits[factor, pin]
@@ -213,9 +214,10 @@ def _collect_factors(factors: Factors, form: _Form, merge: bool) -> int:
             form.angles[new], form.symbols[new] = angle, factors.symbols[factor]
             new += 1
             continue
+        larger = max(abs(angle), abs(form.angles[target]))
         form.angles[target] += angle
         quarters, over = _in_quarters(form.angles[target])
-        if abs(over) <= MATRIX_TOLERANCE:
+        if abs(over) <= (QUARTER_TOLERANCE if larger >= SMALL_ANGLE else _CANCELLED):
             _absorb(form, new, quarters, 0, len(form.outputs) if quarters else 0)
             form.angles[target] = 0
     return new

@@ -7,13 +7,13 @@ with phases, and these go into the value and the phase. That covers ladders of T
 without relative phases, and ladders of controlled rotations.
 """
 
-import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from qloom_model.gates import phase_of
 from qloom_sim.formulas import Product, Sum
 from qloom_sim.rewrites.many_controls.polynomials import NOISE, ONE, ZERO, Algebra, Function, Untracked
 
@@ -131,8 +131,8 @@ class Tracker:
         flips = abs(b) > abs(a)
         self.algebra.rounded += 2 * min(abs(a), abs(b))
         on_zero, on_one = (b, -b.conjugate()) if flips else (a, a.conjugate())
-        self.shift(where, cmath.phase(on_zero))
-        if abs(difference := cmath.phase(on_one / on_zero)) < NOISE:
+        self.shift(where, phase_of(on_zero))
+        if abs(difference := phase_of(on_one / on_zero)) < NOISE:
             self.algebra.rounded += abs(difference)
         else:
             self.shift(self.algebra.both(where, value), difference)

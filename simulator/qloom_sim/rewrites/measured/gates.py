@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_model.circuit import NONE, Circuit, Condition
-from qloom_model.gates import WIDTH, Op
+from qloom_model.gates import WIDTH, Op, phase_of
 from qloom_sim.proof.matrices import ARITHMETIC_NOISE, TERMS
 
 Tensor = NDArray[np.complex128]
@@ -78,7 +78,7 @@ def norm(tensor: Tensor) -> float:
 
 def gap(left: Tensor, right: Tensor) -> float:
     """The norm of the difference, up to a phase."""
-    return norm(left - right * cmath.exp(1j * cmath.phase(np.vdot(right, left))))
+    return norm(left - right * cmath.exp(1j * phase_of(np.vdot(right, left))))
 
 
 @lru_cache(maxsize=4096)
