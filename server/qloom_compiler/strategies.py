@@ -9,6 +9,7 @@ from qloom_compiler.paper import place_packets, plan_telegates
 from qloom_compiler.place.feasible import feasible_starts
 from qloom_compiler.rewrite.candidate import Candidate
 from qloom_compiler.rewrite.context import Context
+from qloom_compiler.rewrite.controls import plan_around_huge_gates
 from qloom_compiler.rewrite.race import Found, race_rewrites
 from qloom_compiler.routes import find_routes
 from qloom_model.circuit import Circuit
@@ -33,6 +34,8 @@ def _as_the_paper(groupings: Groupings, context: Context) -> Found | None:
 
 
 def _best(groupings: Groupings, context: Context) -> Found | None:
+    if context.options.may_rewrite and (huge := plan_around_huge_gates(groupings.circuit, context)):
+        return Found(huge, context.cost(huge.plan), 0)
     search = Search(groupings, context.routes, context.options, context.control)
     if context.options.may_rewrite:
         found = race_rewrites(search, context)

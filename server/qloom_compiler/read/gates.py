@@ -45,7 +45,7 @@ def add_steps(out: Expansion, steps: Iterable[Step], qubits: Qubits) -> None:
     """Add steps whose qubits are positions in `qubits`, under the modifiers in force."""
     for op, positions, angles in map(invert, reversed(list(steps))) if out.inverse else steps:
         for row in add_controls(Step(op, tuple([qubits[at] for at in positions]), angles), out.controls):
-            out.add(*row)
+            out.add_gate(*row)
 
 
 def add_extra_phase(out: Expansion, phase: Angle) -> None:

@@ -156,7 +156,9 @@ def _runs(events: NDArray[np.int32]) -> NDArray[np.bool_]:
 
 
 def _grouped(piece: _Given, circuit: Circuit) -> tuple[Grouping, NDArray[np.int32]]:
-    grouping = group_circuit(replace(circuit, operations=join_operations(piece.tables)), fuse=False)
+    # The events take a copy's gates to be one segment. A faint one could slip into the segment before.
+    table = join_operations(piece.tables)
+    grouping = group_circuit(replace(circuit, operations=table), fuse=False, keep_axes=True)
     events = np.concatenate(piece.events)
     runs = _runs(events)
     events[runs, 1] = grouping.blocks.block_of_row[events[runs, 1]]

@@ -1,38 +1,57 @@
 """Rewrites gates with many controls, so that each costs one pair for each further QPU.
 
 `find` recognises them in the circuit's rows. Each QPU then computes the AND of its own controls, and of
-what reached it, and passes that on (`chains`, `replacement`), until one QPU can run the gate (`ladders`).
-Scratch lives only for that long, so a communication qubit can hold it. Gates that follow each other
-with the same remote controls share the ANDs. The gates in between are planned apart (`pieces`).
+what reached it, and passes that on (`chains`, `replacement`), until one QPU can run the gate (`ladders`,
+`toffolis`). Scratch lives only for that long, so a communication qubit can hold it. Gates that follow
+each other with the same remote controls share the ANDs. The gates in between are planned apart (`pieces`).
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qloom_compiler.plan import Plan
 from qloom_compiler.rewrite.candidate import Candidate
 from qloom_compiler.rewrite.context import Context
 from qloom_compiler.rewrite.controls.chains import Chain
-from qloom_compiler.rewrite.controls.find import WideGate, find_wide_gates
+from qloom_compiler.rewrite.controls.find import WideGate, find_wide_gates, huge_gates
 from qloom_compiler.rewrite.controls.homes import chain_for, choose_homes
 from qloom_compiler.rewrite.controls.replacement import Writer
 from qloom_compiler.rewrite.merge import shifted
 from qloom_compiler.rewrite.pauli import rewrite_in_frame
 from qloom_compiler.rewrite.pieces import Pieces
-from qloom_model.circuit import NONE, Operations, join_operations
+from qloom_model.circuit import NONE, Circuit, Operations, join_operations
 from qloom_model.gates import Op
 from qloom_model.rewrites.rewrite import Rewrite, Rule, apply_rewrite
 
 
 def rewrite_many_controls(plain: Plan, context: Context) -> Iterator[Candidate]:
-    circuit, routes = plain.grouping.source, context.routes
-    if context.control.is_late() or not (gates := find_wide_gates(circuit)):
-        return
-    homes = choose_homes(circuit, gates, plain.homes, routes, context.options)
-    pieces, writer = Pieces(homes, context, rewrite_in_frame), Writer(circuit, routes)
-    if replacements := _replace(gates, writer, pieces, plain.cost(routes)):
+    circuit = plain.grouping.source
+    if not context.control.is_late() and find_wide_gates(circuit):
+        yield from _plan(circuit, plain.homes, plain.cost(context.routes), context)
+
+
+def plan_around_huge_gates(circuit: Circuit, context: Context) -> Candidate | None:
+    """A plan that needs none for the gates as written. None unless some gate is huge."""
+    if not huge_gates(circuit):
+        return None
+    found = next(_plan(circuit, None, math.inf, context), None)
+    if found is None and context.control.is_late():  # A search of all the rows would be later still.
+        quick, patient = replace(context.options, effort="fast"), context.control._replace(deadline=math.inf)
+        return next(_plan(circuit, None, math.inf, context._replace(options=quick, control=patient)), None)
+    return found
+
+
+def _plan(
+    circuit: Circuit, known: NDArray[np.int32] | None, bound: float, context: Context
+) -> Iterator[Candidate]:
+    gates = find_wide_gates(circuit)
+    homes = choose_homes(circuit, gates, known, context.routes, context.options)
+    pieces, writer = Pieces(homes, context, rewrite_in_frame), Writer(circuit, context.routes)
+    if replacements := _replace(gates, writer, pieces, bound):
         rewrite = _as_rewrite(writer, [(gates[number], table) for number, table in replacements.items()])
         plan, further = pieces.join(apply_rewrite(circuit, rewrite))
         yield Candidate(plan, (rewrite, *further))
@@ -62,7 +81,7 @@ def _replace(
             replacements[number] = writer.without_scratch(gate, places)
             if not plan(replacements[number]):
                 return {}
-        elif not chain.hops:
+        elif not chain.hops and not gate.is_huge:
             done = gate.start
         else:
             keeps = number + 1 < len(gates) and _can_share(chain, gate, gates[number + 1], table, pieces)
@@ -82,7 +101,8 @@ def _can_share(chain: Chain, gate: WideGate, following: WideGate, table: Operati
     )
     between = table.take(slice(gate.stop, following.start))
     return (
-        remote == needed
+        bool(chain.hops)
+        and remote == needed
         and not chain.borrows
         and not any(
             each.target in remote and (each.control_angle or each.basis != Op.ID)

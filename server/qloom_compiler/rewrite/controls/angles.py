@@ -7,6 +7,7 @@ from qloom_model.expressions import BINARY, UNARY
 
 CONSTANT = ""
 _MOST_BITS = 512  # Half of what a float can reach.
+_MOST_HALVINGS = 2048
 # The weight of each term, which is an expression that is not taken apart, or CONSTANT.
 Linear = dict[str, float | Fraction]
 
@@ -21,7 +22,7 @@ def parse_angle(expression: Expression) -> Linear:
             value = _combine(token, operands[0][0], operands[-1][0])
         else:
             value = None if token[0] == "$" else {CONSTANT: Fraction(float(token))}
-        stack.append((value if value is not None and can_spell(value) else {text: Fraction(1)}, text))
+        stack.append((value if value is not None and _is_simple(value) else {text: Fraction(1)}, text))
     return {term: float(weight) if term == CONSTANT else weight for term, weight in stack[0][0].items()}
 
 
@@ -51,6 +52,12 @@ def can_spell(angle: Linear) -> bool:
     """Whether each unbound term's weight is exactly a ratio of two floats, with room to halve it."""
     numbers = [n for term, weight in angle.items() if term != CONSTANT for n in weight.as_integer_ratio()]
     return all(number.bit_length() < _MOST_BITS and float(number) == number for number in numbers)
+
+
+def _is_simple(angle: Linear) -> bool:
+    """As `can_spell`, but for powers of two: a gate with n controls is written with its angle over 2^n."""
+    numbers = [n for term, weight in angle.items() if term != CONSTANT for n in weight.as_integer_ratio()]
+    return all(n.bit_length() < _MOST_HALVINGS and (n and n // (n & -n)).bit_length() <= 53 for n in numbers)
 
 
 def spell_angle(angle: Linear) -> Expression:

@@ -37,6 +37,7 @@ class Chain(NamedTuple):
     root: int
     hops: tuple[Hop, ...]  # In the order in which they are made.
     cost: float
+    has_room: bool  # For one more scratch qubit on the root.
 
     @property
     def borrows(self) -> bool:
@@ -112,4 +113,4 @@ def _fit(
             BORROWED_COPIES if carrier == Carrier.BORROWED else 1
         )
         hops.append(Hop(sender, receiver, carrier))
-    return Chain(root, tuple(hops), cost)
+    return Chain(root, tuple(hops), cost, free[root] > 0 and room[root] > 0)

@@ -11,16 +11,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qloom_compiler.rewrite.controls.angles import CONSTANT, Linear, add, can_spell, parse_angle, scale
-from qloom_compiler.rewrite.controls.evaluate import FIXED, IDENTITY, Evaluation, Lost, adjoint
+from qloom_compiler.rewrite.controls.evaluate import FIXED, IDENTITY, NEGLIGIBLE, Evaluation, Lost, adjoint
+from qloom_compiler.rewrite.controls.toffolis import as_one_flip
 from qloom_model.circuit import NONE, Circuit
 from qloom_model.gates import ANGLE_COUNT, WIDTH, Op
 
 FEWEST_QUBITS = 4  # A gate on three is one block, which costs no more than this rewrite would.
+HUGE = 64  # Controls, from which no search sees the gate's rows: time and memory against a rival plan.
 LARGEST_ANGLE = 1e3  # Beyond this, a remainder by a rounded pi is not accurate enough.
 FAINT = 1e-9  # Radians. Well above the rotations that `evaluate` cannot tell from none.
 ROWS_PER_SQUARED_QUBIT = 64  # No known construction is longer.
@@ -38,6 +41,16 @@ class WideGate(NamedTuple):
     basis: Op  # The gate that takes the target into the basis in which this is so: ID, H or SX.
     angle: Linear
     control_angle: Linear
+
+    @property
+    def is_huge(self) -> bool:
+        return len(self.controls) >= HUGE
+
+    @property
+    def is_rotation(self) -> bool:
+        """Whether it turns its target about the basis, by -2 * `control_angle`, with no further phase."""
+        rest = add(self.angle, scale(self.control_angle, 2))
+        return abs(math.remainder(rest.pop(CONSTANT, 0), math.tau)) <= NEGLIGIBLE and not rest
 
 
 def _pattern(text: str) -> re.Pattern[bytes]:
@@ -69,6 +82,8 @@ _OPENINGS = [
         ("(?: RZ CX RZ RY CX RY RZ P CX ){6,}", [_Y, _X]),
     )
 ]
+_LADDER, _NEXT_LADDER = _pattern("CCX{16,}"), _pattern("(?<! CCX ) CCX{16}")
+_ROWS_AT_ONCE = 256
 _INVERSE_KINDS = bytes.maketrans(bytes((Op.T, Op.TDG)), bytes((Op.TDG, Op.T)))
 
 
@@ -79,8 +94,22 @@ class _Opening(NamedTuple):
     bases: list[Op]
 
 
+_FOUND: WeakKeyDictionary[Circuit, list[WideGate]] = WeakKeyDictionary()
+
+
 def find_wide_gates(circuit: Circuit) -> list[WideGate]:
     """In the order of their rows, which do not overlap."""
+    if circuit not in _FOUND:
+        _FOUND[circuit] = _find(circuit)
+    return _FOUND[circuit]
+
+
+def huge_gates(circuit: Circuit) -> list[WideGate]:
+    gates = find_wide_gates(circuit) if circuit.num_qubits > HUGE else []
+    return [gate for gate in gates if gate.is_huge]
+
+
+def _find(circuit: Circuit) -> list[WideGate]:
     table, ahead = circuit.operations, _Finder(circuit)
     kinds, free = table.kind.tobytes(), np.ones(table.size, np.bool_)
     gates = list(ahead.gates(kinds, free.copy()))
@@ -98,7 +127,7 @@ def find_wide_gates(circuit: Circuit) -> list[WideGate]:
 
 class _Finder:
     def __init__(self, circuit: Circuit) -> None:
-        self.circuit = circuit
+        self.circuit, self._kinds = circuit, circuit.operations.kind.tobytes()
         self.misses_left = FREE_MISSES + MISSES_PER_ROW * circuit.operations.size
         self._seen: dict[bytes, list[tuple[WideGate, int]]] = defaultdict(list)
         self._formulas: dict[int, list[Linear]] = {}
@@ -167,11 +196,17 @@ class _Finder:
         return whole or first or early
 
     def _rows(self, start: int) -> Iterator[tuple[int, int, list[int], list[Linear]]]:
-        """The gates from `start` on that have its condition."""
+        """The gates from `start` on that have its condition. A long ladder is one gate, at its last row."""
         table = self.circuit.operations
         condition = table.condition[start]
-        for begin in range(start, table.size, 256):
-            part = table.take(slice(begin, begin + 256))
+        begin = start
+        while begin < table.size:
+            if flip := self._ladder_at(begin, condition):
+                begin, controls_and_target = flip
+                yield begin - 1, Op.CCX, controls_and_target, []
+                continue
+            ladder = _NEXT_LADDER.search(self._kinds, begin + 1, begin + _ROWS_AT_ONCE)
+            part = table.take(slice(begin, ladder.start() if ladder else begin + _ROWS_AT_ONCE))
             columns = part.kind, part.qubits, part.angles, part.condition, part.formula
             for row, (op, qubits, numbers, own, formula) in enumerate(
                 zip(*(column.tolist() for column in columns), strict=True), begin
@@ -185,6 +220,15 @@ class _Finder:
                 if own != condition or op >= Op.MEASURE or is_huge:
                     return
                 yield row, op, qubits[: WIDTH[op]], angles
+            begin += part.size
+
+    def _ladder_at(self, start: int, condition: int) -> tuple[int, list[int]] | None:
+        """Where a long ladder of Toffolis that begins there ends, and its controls and its target."""
+        if not (run := _LADDER.match(self._kinds, start)):
+            return None
+        part = self.circuit.operations.take(slice(*run.span()))
+        qubits = as_one_flip(part.qubits) if (part.condition == condition).all() else None
+        return (run.end(), qubits) if qubits else None
 
 
 def _is_faint(op: int, angles: list[Linear]) -> bool:

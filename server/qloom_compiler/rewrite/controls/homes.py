@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from qloom_compiler.place import pinned_homes
 from qloom_compiler.place.map_parts import arrange_parts
 from qloom_compiler.place.partition import cut_hypergraph
-from qloom_compiler.rewrite.controls.chains import Chain, find_chain
+from qloom_compiler.rewrite.controls.chains import Carrier, Chain, find_chain
 from qloom_compiler.rewrite.controls.find import WideGate
 from qloom_compiler.routes import Routes
 from qloom_model.circuit import NONE, Circuit
@@ -19,6 +19,7 @@ from qloom_model.options import Options
 GATES_PER_PAIR = 3  # Other remote gates share their pairs, so each counts for less.
 SPARE_QUBITS = 2  # With so many on each QPU, a chain always fits where no relay is needed.
 WITHOUT_SCRATCH = 4  # Pairs for each qubit away from the target, if no chain fits.
+LONG_LADDER = 1e-3  # In pairs: it only breaks ties.
 
 
 def chain_for(gate: WideGate, places: Sequence[int], routes: Routes) -> Chain | None:
@@ -28,9 +29,13 @@ def chain_for(gate: WideGate, places: Sequence[int], routes: Routes) -> Chain | 
 
 
 def choose_homes(
-    circuit: Circuit, gates: Sequence[WideGate], known: NDArray[np.int32], routes: Routes, options: Options
+    circuit: Circuit,
+    gates: Sequence[WideGate],
+    known: NDArray[np.int32] | None,
+    routes: Routes,
+    options: Options,
 ) -> NDArray[np.int32]:
-    """The likeliest of the homes `known` and some cuts."""
+    """The likeliest of the homes `known`, if any, and some cuts."""
     outside = np.ones(circuit.operations.size, np.bool_)
     for gate in gates:
         outside[gate.start : gate.stop] = False
@@ -46,6 +51,7 @@ def choose_homes(
             chain = chain_for(gate, places, routes)
             apart = routes.distance[homes[list(gate.controls)], homes[gate.target]].sum()
             cost += alike[key] * (chain.cost if chain else WITHOUT_SCRATCH * apart)
+            cost += LONG_LADDER * _long_ladders(gate, chain) if chain and gate.is_huge else 0
         return float(cost)
 
     edges = [*((*controls, target) for controls, target, _ in alike), *map(tuple, pairs.tolist())]
@@ -54,7 +60,25 @@ def choose_homes(
     cuts = (
         _cut(edges, weights, limits, pinned, routes, options.seed) for limits in _capacities(pinned, routes)
     )
-    return min([known, *cuts], key=expected_cost)
+    best = min([known, *cuts] if known is not None else cuts, key=expected_cost)
+    widest = max(gates, key=lambda gate: len(gate.controls))
+    return min([best, *_with_target_elsewhere(widest, best, pinned)], key=expected_cost)
+
+
+def _long_ladders(gate: WideGate, chain: Chain) -> int:
+    """The QPUs that lack the room for Toffolis, and so take a number of gates that grows quadratically."""
+    lacking = sum(hop.carrier in (Carrier.MEASURED, Carrier.BORROWED) for hop in chain.hops)
+    return lacking + (not chain.has_room and not gate.is_rotation)
+
+
+def _with_target_elsewhere(gate: WideGate, homes: NDArray[np.int32], pinned: NDArray) -> Iterator[NDArray]:
+    """A rotation runs where its target is, and needs no spare qubit there. Another QPU may."""
+    if not gate.is_huge or not gate.control_angle or pinned[gate.target] != NONE:
+        return
+    for control in {homes[qubit]: qubit for qubit in gate.controls if pinned[qubit] == NONE}.values():
+        traded = homes.copy()
+        traded[[control, gate.target]] = homes[[gate.target, control]]
+        yield traded
 
 
 def _capacities(pinned: NDArray[np.int32], routes: Routes) -> Iterator[NDArray]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_compiler.plan import Event
-from qloom_compiler.rewrite.controls.angles import CONSTANT, spell_angle
+from qloom_compiler.rewrite.controls.angles import CONSTANT, scale, spell_angle
 from qloom_compiler.rewrite.controls.chains import Carrier, Chain, Hop
 from qloom_compiler.rewrite.controls.find import WideGate
 from qloom_compiler.rewrite.controls.ladders import (
@@ -20,6 +20,7 @@ from qloom_compiler.rewrite.controls.ladders import (
     inverse,
     phase_by_flips,
 )
+from qloom_compiler.rewrite.controls.toffolis import MOST_FOR_ROTATIONS, controlled_rotation
 from qloom_compiler.rewrite.pieces import copy_events
 from qloom_compiler.routes import Routes
 from qloom_model.circuit import (
@@ -101,6 +102,12 @@ class Writer:
         own = [qubit for qubit in qubits if places[qubit] == chain.root]
         if last:
             self._borrow(gate, last, own + copies[:-1], condition)
+        elif len(own) > MOST_FOR_ROTATIONS and gate.is_rotation:
+            controls = [qubit for qubit in own if qubit != gate.target]
+            turn = controlled_rotation(Op.RZ, scale(gate.control_angle, -2), controls, copies, gate.target)
+            self._run(turn, chain.root, condition)
+        elif len(own) > MOST_FOR_ROTATIONS and chain.has_room:
+            self._through_scratch(gate, own, copies, chain.root, self.circuit.num_qubits + len(links))
         else:
             self._run(_central(gate, own, copies), chain.root, condition)
         for link in reversed(links) if closes else ():
@@ -119,6 +126,23 @@ class Writer:
         self._change_basis(gate, _BACK.get(gate.basis, Op.ID), places)
         return self._finish().operations
 
+    def _through_scratch(
+        self, gate: WideGate, own: list[int], copies: list[int], root: int, scratch: int
+    ) -> None:
+        """The gate on its root, with the AND of all the controls in one more qubit."""
+        self.scratch_qubits = max(self.scratch_qubits, scratch + 1 - self.circuit.num_qubits)
+        target = gate.target if gate.control_angle else own[-1]  # With no such angle, any qubit can be it.
+        computing = controlled_rotation(Op.RY, HALF_TURN, [q for q in own if q != target], copies, scratch)
+        self._events.append((Event.ADOPT, scratch, root, NONE))
+        self._run(computing, root)
+        self._run(
+            controlled_phase([scratch, target], gate.angle, gate.control_angle),
+            root,
+            self._condition_of(gate),
+        )
+        self._run(inverse(computing), root)
+        self._add(Row(Op.RESET, (scratch,)), root, Event.RELEASE)
+
     def _links(self, qubits: list[int], places: list[int], chain: Chain) -> tuple[list[_Link], list[int]]:
         """Also returns the qubits that reach the root."""
         links, arrived, scratch = [], defaultdict[int, list[int]](list), 0
@@ -134,14 +158,14 @@ class Writer:
         return links, arrived[chain.root]
 
     def _pass_on(self, link: _Link, exact: bool) -> None:
-        (sender, receiver, carrier), inputs, qubit = link
+        (sender, receiver, carrier), _, qubit = link
         if carrier == Carrier.MEASURED:
             self._events.append((Event.ADOPT, qubit, receiver, NONE))
             self._flip(qubit, link)
             return
         if carrier == Carrier.KEPT:
             self._events.append((Event.ADOPT, qubit, sender, NONE))
-            self._run(increment([*inputs, qubit], exact=exact), sender)
+            self._run(_computing(link, exact), sender)
         self._events += copy_events(qubit, sender, receiver, self.routes.next_hop)
 
     def _flip(self, qubit: int, link: _Link) -> None:
@@ -175,7 +199,7 @@ class Writer:
             return
         self._events.append((Event.DISENTANGLE, qubit, receiver, NONE))
         if carrier == Carrier.KEPT:
-            self._run(inverse(increment([*inputs, qubit], exact=exact)), sender)
+            self._run(inverse(_computing(link, exact)), sender)
             self._add(Row(Op.RESET, (qubit,)), sender, Event.RELEASE)
 
     def _condition_of(self, gate: WideGate) -> Condition:
@@ -209,6 +233,13 @@ class Writer:
         done = Replacement(operations_from_rows(self._rows), np.array(self._events, np.int32))
         self._rows, self._events = [], []
         return done
+
+
+def _computing(link: _Link, exact: bool) -> list[Gate]:
+    """Gates that put the AND of a link's inputs into its scratch. Unless `exact`, up to phases."""
+    if len(link.inputs) > MOST_FOR_ROTATIONS:
+        return controlled_rotation(Op.RY, HALF_TURN, link.inputs[1:], link.inputs[:1], link.qubit)
+    return increment([*link.inputs, link.qubit], exact=exact)
 
 
 def _central(gate: WideGate, own: list[int], copies: list[int]) -> list[Gate]:

@@ -10,6 +10,7 @@ gets a whole search of its own, as the source does, unless one is seen to need n
 from collections.abc import Callable
 from dataclasses import replace
 
+from qloom_compiler.rewrite.controls.find import huge_gates
 from qloom_compiler.rewrite.measured.variants import (
     Variant,
     folded,
@@ -42,9 +43,13 @@ def race_variants(
 
     results: dict[Variant, Found] = {}
     errors: dict[Variant, NetworkError] = {}
-    for variant in sorted(variants, key=lambda variant: variant.homes is None):
+    for variant in sorted(
+        variants, key=lambda each: (each.homes is None, _breaks_up_huge_gates(each, source))
+    ):
         if results and is_late():
             break
+        if source in results and _breaks_up_huge_gates(variant, source):
+            continue
         if source in results and variant.saving * max(results[source].best.plan.pairs, 1) < LEAST_SAVING:
             continue
         try:
@@ -75,6 +80,17 @@ def _variants(source: Variant, options: Options) -> list[Variant]:
     if not wants_depth and any(variant.homes is not None for variant in others):
         return [*first, source, *others]
     return [*first, source, *with_early_measurements(source), *others]
+
+
+def _breaks_up_huge_gates(variant: Variant, source: Variant) -> bool:
+    """Whether a search would have to take many of their rows one by one."""
+    if variant.homes is not None or not (gates := huge_gates(source.circuit)):
+        return False
+    loose, before = (
+        each.circuit.operations.size - sum(gate.stop - gate.start for gate in huge_gates(each.circuit))
+        for each in (variant, source)
+    )
+    return loose - before > min(gate.stop - gate.start for gate in gates) / 2
 
 
 def _search(variant: Variant, options: Options, search: Search) -> Found:

@@ -10,6 +10,7 @@ to use. Until all are undone, nothing else may touch the qubits that they involv
 
 from collections.abc import Hashable, Iterator
 from functools import reduce
+from hashlib import sha256
 from itertools import chain, pairwise
 from math import remainder, tau
 from operator import or_
@@ -83,7 +84,8 @@ class _Checker:
 
     def check(self, rows: Rows, replacement: Rows) -> float:
         """Returns a bound on the difference. A region under a condition is checked with it and without."""
-        conditions = {_condition(self.circuit, number) for number in self.circuit.operations.condition[rows]}
+        numbers = np.unique(self.circuit.operations.condition[rows])
+        conditions = {_condition(self.circuit, number) for number in numbers}
         if len(conditions) != 1:
             raise Mismatch("a rewrite replaces gates that do not have one condition")
         (condition,) = conditions
@@ -133,9 +135,9 @@ class _Checker:
 
     def _effect(self, circuit: Circuit, rows: Rows, guards: NDArray[np.int64], start: Start) -> Effect:
         table = circuit.operations.take(rows)
-        key = (circuit is self.new, start, guards.tobytes(), *(column.tobytes() for column in table))
+        key = (circuit is self.new, start, *(sha256(column.data).digest() for column in (guards, *table)))
         if key not in self._known:
-            self._known[key] = find_effect(circuit, rows, guards, start)
+            self._known[key] = find_effect(circuit, table, guards, start)
         return self._known[key]
 
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_model.circuit import NONE, Circuit
-from qloom_model.gates import ANGLE_COUNT, WIDTH, Op
+from qloom_model.circuit import NONE, Circuit, Operations
+from qloom_model.gates import ANGLE_COUNT, Op
 from qloom_sim.formulas import Product, Sum, canonical
+from qloom_sim.rewrites.many_controls.ladders import steps_of
 from qloom_sim.rewrites.many_controls.polynomials import ONE, ZERO, Algebra, Function, Untracked, Weight
 from qloom_sim.rewrites.many_controls.tracking import (
     NO_TURN,
@@ -84,38 +85,28 @@ def basis_before(circuit: Circuit, row: int) -> Turn:
     return inverse(turn)
 
 
-def find_effect(circuit: Circuit, rows: NDArray[np.int64], guards: NDArray[np.int64], start: Start) -> Effect:
-    """`guards` has for each row a bit that these rows measure, and that must be 1; or NONE.
+def find_effect(circuit: Circuit, table: Operations, guards: NDArray[np.int64], start: Start) -> Effect:
+    """`guards` has for each row of `table` a bit that these rows measure, and that must be 1; or NONE.
 
     Terms of the phase that depend on outcomes alone are left out: they are global once those are known.
     """
-    table = circuit.operations.take(rows)
     held = dict(start.values)
-    qubits = sorted({*np.unique(table.qubits).tolist(), *held} - {NONE})
-    algebra = Algebra(_WORK_PER_ROW_AND_QUBIT * (len(rows) + 16) * (len(qubits) + 16))
+    qubits = sorted({*np.flatnonzero(np.bincount(table.qubits[table.qubits != NONE])).tolist(), *held})
+    algebra = Algebra(_WORK_PER_ROW_AND_QUBIT * (table.size + 16) * (len(qubits) + 16))
     tracker, inputs = Tracker(algebra), (1 << start.width) - 1
     usual = {qubit: frozenset((1 << qubit,)) if qubit < start.width else ZERO for qubit in qubits}
     for qubit in qubits:
         tracker.start(qubit, held.get(qubit, usual[qubit]), start.basis if qubit == start.target else NO_TURN)
 
     outcomes, measured = {NONE: ONE}, 0
-    columns = (
-        table.kind,
-        WIDTH[table.kind],
-        table.qubits,
-        table.angles,
-        table.formula,
-        table.operand,
-        guards,
-    )
-    for kind, width, pins, angles, formula, bit, guard in zip(*(c.tolist() for c in columns), strict=True):
+    for kind, pins, angles, formula, bit, guard in steps_of(table, guards):
         if kind in _ROTATIONS and guard in outcomes:
             where = outcomes[guard]
-            for control in pins[: width - 1]:
+            for control in pins[:-1]:
                 where = algebra.both(where, tracker.control(control))
             if formula != NONE:
                 angles = [*map(_angle, circuit.formulas[formula][: ANGLE_COUNT[kind]]), 0.0]
-            _apply(tracker, kind, pins[width - 1], where, angles)
+            _apply(tracker, kind, pins[-1], where, angles)
         elif guard != NONE or kind not in (Op.MEASURE, Op.RESET) or pins[0] < start.width:
             raise Untracked
         elif kind == Op.MEASURE:
