@@ -111,6 +111,10 @@ class Claims(NamedTuple):
     frame_out: NDArray[np.int32]  # [B, 3]
     frames: NDArray[np.complex128]  # [F, 2]: (a, b) is [[a, -conj(b)], [b, conj(a)]]; 0 is the identity
 
+    @property
+    def rows_before_split(self) -> int:
+        return len(self.block_of_row) - int((self.split_lengths - 1).sum(dtype=np.int64))
+
 
 class Price(NamedTuple):
     """The size of a circuit apart from its pairs. A Toffoli counts as six two-qubit gates."""
@@ -138,6 +142,9 @@ class Schedule:
     plain_pairs: int = 0  # With rewrites: those of the best plan without them, if there was one.
     preserve: str = "operator"  # As in the options.
     bound_values: tuple[tuple[str, float], ...] = ()  # Bound since compilation.
+    # For a source that is given with those values, where it would leave a doubt: see `rewrites.unbound`.
+    unbound_rows: tuple[int, ...] = ()  # The source's rows that had a formula.
+    unbound_cus: tuple[int, ...] = ()  # The first row of each controlled U among them.
     tolerance: float = 0.0
     error_bound: float = 0.0  # On the operator norm, from the rotations that the tolerance dropped.
     strategy: str = ""

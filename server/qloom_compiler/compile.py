@@ -18,6 +18,7 @@ from qloom_model.gates import Op
 from qloom_model.network import Network
 from qloom_model.options import STRATEGIES, Options
 from qloom_model.rewrites.tolerance import drop_small_rotations
+from qloom_model.rewrites.unbound import note_unbound_gates
 from qloom_model.schedule import Schedule
 from qloom_model.topology import NetworkShape, build_network
 from qloom_model.validate.schedule import validate_options, validate_pins
@@ -33,8 +34,8 @@ def compile_circuit(
 ) -> Schedule:
     """The result depends on the seed but not on `threads`, unless a time limit cuts the search short."""
     _check_request(circuit, network, options)
-    circuit = _for_format_version(circuit, options.readable_version)
-    circuit, error_bound = drop_small_rotations(circuit, options.tolerance)
+    source = _for_format_version(circuit, options.readable_version)
+    circuit, error_bound = drop_small_rotations(source, options.tolerance)
     control = Control.starting_now(options, threads, progress)
 
     def search(variant: Circuit, options: Options) -> Found:
@@ -51,13 +52,14 @@ def compile_circuit(
         schedule = replace(
             schedule, rewrites=rewrites, plain_pairs=plain_pairs, source_price=price_of(circuit)
         )
-    return replace(
+    schedule = replace(
         schedule,
         strategy=options.strategy,
         preserve=options.preserve,
         tolerance=options.tolerance,
         error_bound=error_bound,
     )
+    return note_unbound_gates(schedule, source) if options.readable_version >= 3 else schedule
 
 
 def _check_request(circuit: Circuit, network: Network, options: Options) -> None:

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_model.circuit import NONE, Circuit
-from qloom_model.rewrites.origins import first_source_rows
+from qloom_model.rewrites.origins import count_source_rows, first_source_rows
 from qloom_model.rewrites.split import split_gates, split_origins
 from qloom_model.rewrites.tolerance import LARGEST_ERROR, drop_small_rotations
+from qloom_model.rewrites.unbound import spell_out_bound_cus
 from qloom_model.schedule import Schedule
 from qloom_model.validate.schedule import validate_circuit, validate_schedule
 from qloom_model.validate.values import listed
@@ -93,14 +94,15 @@ def _prove(circuit: Circuit, schedule: Schedule, seed: int, declared: float) -> 
 
     if reason := _different_shape(circuit, schedule):
         return verdict(False, f"{MISMATCH}: {reason}", 0.0)
-    source = None
+    circuit, source = spell_out_bound_cus(circuit, schedule), None
     try:
         source = _prepare(circuit, schedule)
         wording = Wording(circuit, source.origins)
         # Any further point magnifies differences between formulas, so its sum is no bound.
         rounded, *_ = [compare(*sides, wording) for sides in bindings(source.circuit, schedule, seed)]
     except Mismatch as mismatch:
-        return verdict(False, f"{MISMATCH}: {mismatch.reason}", source.dropped if source else 0.0)
+        reason = mismatch.reason + _hint_at_unbound_source(circuit, schedule)
+        return verdict(False, f"{MISMATCH}: {reason}", source.dropped if source else 0.0)
 
     error, declared = source.dropped + source.rounded + rounded, max(declared, source.dropped)
     if not min(error, LARGEST_ERROR) <= declared + MOST_UNDECLARED_ERROR:
@@ -137,18 +139,29 @@ def _split_rows(circuit: Circuit, schedule: Schedule) -> NDArray[np.int32]:
 
 
 def _drop_rotations(circuit: Circuit, schedule: Schedule) -> tuple[Circuit, float]:
-    """Drop what the tolerance allows, but for gates that are a block alone.
+    """Drop what the tolerance allows, but for the gates that were unbound when the compiler saw them.
 
-    The compiler kept those: they were symbolic then, and the user has bound them since.
+    Where the schedule does not list those, they are the ones that are a block alone.
     """
     if not schedule.tolerance:
         return circuit, 0.0
+    if schedule.unbound_rows:
+        rows = np.array(schedule.unbound_rows)
+        return drop_small_rotations(circuit, schedule.tolerance, kept=rows[rows < circuit.operations.size])
     block_of_row = schedule.claims.block_of_row
     origins = split_origins(circuit, _split_rows(circuit, schedule))
     if schedule.rewrites or len(block_of_row) != len(origins):
         return drop_small_rotations(circuit, schedule.tolerance)
     alone = (np.bincount(block_of_row + 1)[block_of_row + 1] == 1) & (block_of_row != NONE)
     return drop_small_rotations(circuit, schedule.tolerance, kept=origins[alone])
+
+
+def _hint_at_unbound_source(circuit: Circuit, schedule: Schedule) -> str:
+    """A value can still change the rows: a controlled gate's phase has none if it is 0."""
+    is_bound = schedule.bound_values and not circuit.parameters
+    if is_bound and circuit.operations.size != count_source_rows(schedule):
+        return ". The schedule was compiled with parameters, so try the source that has them unbound"
+    return ""
 
 
 def _different_shape(circuit: Circuit, schedule: Schedule) -> str | None:

@@ -1,7 +1,9 @@
 """`qloom show` and `Compilation.instructions`."""
 
 import json
+import random
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -95,3 +97,16 @@ def test_the_command_refuses_a_missing_qpu_or_a_file_that_is_no_schedule(command
         "error: there is no QPU 2. The schedule has 2, counted from 0.\n",
     )
     assert command("show", "ghz.qasm", server=None)[:2] == (2, "")
+
+
+def test_the_pairs_of_one_region_share_its_ranges(client):
+    """Following them anew for each pair would take quadratic time."""
+    rng, steps = random.Random(1), []
+    for _ in range(30):
+        qubits = sorted(rng.sample(range(6), 4))
+        ladder = [f"h q[{qubits[rng.randrange(4)]}];", *(f"cx q[{a}], q[{b}];" for a, b in pairwise(qubits))]
+        steps += [*ladder, f"rz({rng.random()}) q[{qubits[-1]}];", *reversed(ladder), "t q[6];"]
+    compilation = client.compile(qasm(7, "".join(steps)), effort="fast")
+    served = [each.serves for each in compilation.instructions(0) if each.serves]
+    assert len(served) > 1 and all(ranges is served[0] for ranges in served)
+    assert served[0] == tuple(range(start, start + 9) for start in range(0, 300, 10))

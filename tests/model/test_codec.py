@@ -182,7 +182,7 @@ def test_a_shape_comes_back_exactly(topology):
         (codec.shape_from_proto, network_pb2.NetworkShape(qpus=0), NetworkError, "number of QPUs"),
         (codec.circuit_from_proto, circuit_pb2.Circuit(format_version=3), CircuitError, "Upgrade qloom"),
         (codec.network_from_proto, network_pb2.Network(format_version=2), NetworkError, "Upgrade qloom"),
-        (codec.schedule_from_proto, schedule_pb2.Schedule(format_version=3), ScheduleError, "Upgrade qloom"),
+        (codec.schedule_from_proto, schedule_pb2.Schedule(format_version=4), ScheduleError, "Upgrade qloom"),
         (codec.schedule_from_proto, schedule_pb2.Schedule(), ScheduleError, "not a schedule"),
         (codec.circuit_from_proto, circuit_pb2.Circuit(), CircuitError, "no qubits"),
     ],

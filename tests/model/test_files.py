@@ -82,7 +82,7 @@ def test_a_protobuf_file_that_is_cut_anywhere_is_refused(tmp_path):
     [
         (
             '"format_version": 1,\n  "network"',
-            '"format_version": 3, "novelty": 1, "network"',
+            '"format_version": 4, "novelty": 1, "network"',
             "Upgrade qloom",
         ),
         ('"num_bits": 4', '"num_bit": 4', "unknown key 'num_bit' in schedule. Did you mean 'num_bits'"),

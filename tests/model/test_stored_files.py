@@ -1,11 +1,14 @@
 """Files that released versions wrote must open for ever. Add to stored/, and never rewrite it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from qloom_compiler.read import read_qasm
 from qloom_model.binding import bind_schedule
+from qloom_model.errors import ScheduleError
+from qloom_model.formats import codec
 from qloom_model.formats.files import load_network, load_schedule
 from qloom_model.hardware import LinkHardware, QpuHardware
 from qloom_model.network import Link, Network, Qpu
@@ -19,6 +22,7 @@ from tests.model.handmade import plain
 V1 = Path(__file__).parent / "stored/v1"
 SOURCES = {"static": "static", "dynamic": "dynamic", "parametric": "parametric", "bound": "parametric"}
 V2 = Path(__file__).parent / "stored/v2"
+V3 = Path(__file__).parent / "stored/v3"
 V2_PAIRS = {
     "frame": 2,
     "respelled": 2,
@@ -84,6 +88,35 @@ def test_a_schedule_of_version_2_still_runs_and_equals_its_source(name, pairs):
 @pytest.mark.parametrize("name", ["controls", "counts", "parity"])
 def test_version_2_reads_alike_as_json(name):
     assert plain(load_schedule(V2 / f"{name}.json")) == plain(load_schedule(V2 / f"{name}.pb"))
+
+
+def test_a_schedule_of_version_3_still_equals_its_bound_source():
+    schedule = load_schedule(V3 / "bound.pb")
+    assert plain(load_schedule(V3 / "bound.json")) == plain(schedule) and schedule.unbound_cus
+    assert simulate(schedule, SimulationOptions()).epr_consumed == schedule.epr_pairs > 0
+    assert verify(read_qasm((V3 / "bound.qasm").read_text()), schedule).equivalent is True
+
+
+@pytest.mark.parametrize("path", [*(V2 / f"{name}.pb" for name in V2_PAIRS), V3 / "bound.pb"])
+def test_a_schedule_that_claims_an_earlier_version_is_damaged(path):
+    message = codec.schedule_to_proto(load_schedule(path))
+    message.format_version -= 1
+    with pytest.raises(ScheduleError, match=r"damaged.*calls itself"):
+        codec.schedule_from_proto(message)
+
+
+@pytest.mark.parametrize("qubit", [0, -1])
+def test_a_rewrite_that_merges_or_loses_qubits_is_damaged(qubit):
+    message = codec.schedule_to_proto(load_schedule(V2 / "controls.pb"))
+    message.rewrites[0].qubit_map[1] = qubit
+    with pytest.raises(ScheduleError, match=r"damaged.*renumbers"):
+        codec.schedule_from_proto(message)
+
+
+@pytest.mark.parametrize("name", ["counts", "resets", "phases"])
+def test_a_schedule_of_counts_that_claims_the_operator_gets_a_verdict(name):
+    schedule = replace(load_schedule(V2 / f"{name}.pb"), preserve="operator")
+    assert verify(read_qasm((V2 / f"{name}.qasm").read_text()), schedule).equivalent is False
 
 
 def test_every_rule_and_role_has_a_stored_sample():

@@ -3,14 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-from numpy.typing import NDArray
-
 from qloom_model.circuit import NONE, Clause, Condition
 from qloom_model.errors import InputError
 from qloom_model.expressions import to_infix
 from qloom_model.gates import ANGLE_COUNT, WIDTH, Op
-from qloom_model.rewrites.origins import gates_served
+from qloom_model.rewrites.origins import ranges_served
 from qloom_model.schedule import Protocol, Role, Schedule
 from qloom_model.validate.values import is_whole, quoted
 
@@ -90,10 +87,5 @@ def _with_purpose(schedule: Schedule, instruction: Instruction, pair: int) -> In
         instruction,
         wire=None if wire == NONE else wire,
         protocol=Protocol(schedule.pairs.protocol[pair]).name.lower(),
-        serves=_ranges(gates_served(schedule, pair)),
+        serves=ranges_served(schedule, pair),
     )
-
-
-def _ranges(rising: NDArray[np.int64]) -> tuple[range, ...]:
-    runs = np.split(rising, np.flatnonzero(np.diff(rising) != 1) + 1)
-    return tuple(range(int(run[0]), int(run[-1]) + 1) for run in runs if len(run))

@@ -38,10 +38,13 @@ def listing(schedule: Schedule, qpu: int) -> Iterator[str]:
         ]
         yield f"{label} with source qubits: {', '.join(held) or 'none'}"
     width = len(str(instructions[-1].step)) if instructions else 0
+    # The pairs of one region share their ranges, which may be thousands.
+    shared = {id(instruction.serves): instruction.serves for instruction in instructions}
+    spans = {key: _spans(ranges) for key, ranges in shared.items()}
     for instruction in instructions:
         line, comment = (
             f"{instruction.step:>{width + 2}}  {_statement(instruction, names)}",
-            _why(instruction),
+            _why(instruction, spans),
         )
         yield printable(f"{line:<{_COMMENT_COLUMN}}  # {comment}" if comment else line)
 
@@ -93,15 +96,15 @@ def _test(clause: Clause, names: _Names) -> str:
     return f"({bits}) {'!=' if clause.negated else '=='} {whole(clause.value)}"
 
 
-def _why(instruction: Instruction) -> str:
+def _why(instruction: Instruction, spans: dict[int, str]) -> str:
     if instruction.protocol is None:
         reason = _REASONS.get(instruction.role, "")
         return "" if instruction.wire is None and "{}" in reason else reason.format(instruction.wire)
     purpose = _PROTOCOLS[instruction.protocol]
     if instruction.wire is not None:
         purpose += f" of wire {instruction.wire}"
-    served = f"serves source gates {_spans(instruction.serves)}" if instruction.serves else "serves no gate"
-    return f"pair {instruction.pair}, {purpose}; {served}"
+    served = f"source gates {spans[id(instruction.serves)]}" if instruction.serves else "no gate"
+    return f"pair {instruction.pair}, {purpose}; serves {served}"
 
 
 def _spans(ranges: Sequence[range]) -> str:

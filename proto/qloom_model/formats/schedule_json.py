@@ -17,10 +17,10 @@ from qloom_model.validate.values import quoted
 from qloom_model.versions import SCHEDULE_VERSION
 from qloom_proto.v1 import schedule_pb2
 
-# Left out where they are unset, because a reader of version 1 refuses keys that it does not know.
-_SINCE_VERSION_2 = {
-    f"qloom.v1.Schedule.{name}" for name in ("scratch_bits", "u_phase", "rewrites", "plain_pairs", "preserve")
-}
+# Left out where they are unset, because a reader of an earlier version refuses keys that it does not know.
+_SINCE_VERSION_2 = ("scratch_bits", "u_phase", "rewrites", "plain_pairs", "preserve")
+_SINCE_VERSION_3 = ("unbound_rows", "unbound_cus")
+_LATER_KEYS = {f"qloom.v1.Schedule.{name}" for name in (*_SINCE_VERSION_2, *_SINCE_VERSION_3)}
 
 _PLAIN_TYPES: dict[int, set[type]] = {
     FieldDescriptor.CPPTYPE_BOOL: {bool},
@@ -35,7 +35,7 @@ def message_to_json(message: Message) -> dict[str, Any]:
         if field.has_presence and not message.HasField(field.name):
             continue
         value = getattr(message, field.name)
-        if field.full_name in _SINCE_VERSION_2 and not value:
+        if field.full_name in _LATER_KEYS and not value:
             continue
         entries = list(value) if field.is_repeated else [value]
         if field.message_type:

@@ -121,22 +121,28 @@ _IN_ANOTHER_BASIS: dict[Op, tuple[Op, tuple[float, ...], Op]] = {
 
 def _unitary(angles: tuple[Angle, ...], controls: Qubits, target: int) -> Iterator[Step]:
     theta, phi, lam, gamma = angles
-    qubits = (*controls, target)
     if len(controls) > 1:
         for op, angle in ((Op.RZ, lam), (Op.RY, theta), (Op.RZ, phi)):
             yield from _rotation(op, angle, controls, target)
+        yield from _phase(gamma + (phi + lam) / 2, controls)
     elif any(isinstance(angle, Symbolic) for angle in angles):
-        yield Step(Op.RZ, (target,), ((lam - phi) / 2,))
-        yield Step(Op.CX, qubits)
-        yield Step(Op.RZ, (target,), (-(phi + lam) / 2,))
-        yield Step(Op.RY, (target,), (-theta / 2,))
-        yield Step(Op.CX, qubits)
-        yield Step(Op.RY, (target,), (theta / 2,))
-        yield Step(Op.RZ, (target,), (phi,))
+        yield from cu_as_rotations(angles, controls[0], target)
     else:
-        yield Step(Op.CU, qubits, angles)
-        return
-    yield from _phase(gamma + (phi + lam) / 2, controls)
+        yield Step(Op.CU, (*controls, target), angles)
+
+
+def cu_as_rotations(angles: tuple[Angle, ...], control: int, target: int) -> list[Step]:
+    theta, phi, lam, gamma = angles
+    return [
+        Step(Op.RZ, (target,), ((lam - phi) / 2,)),
+        Step(Op.CX, (control, target)),
+        Step(Op.RZ, (target,), (-(phi + lam) / 2,)),
+        Step(Op.RY, (target,), (-theta / 2,)),
+        Step(Op.CX, (control, target)),
+        Step(Op.RY, (target,), (theta / 2,)),
+        Step(Op.RZ, (target,), (phi,)),
+        Step(Op.P, (control,), (gamma + (phi + lam) / 2,)),
+    ]
 
 
 def _phase(angle: Angle, qubits: Qubits) -> Iterator[Step]:

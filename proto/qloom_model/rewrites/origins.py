@@ -1,6 +1,8 @@
 """The one map from the rows that a schedule runs back to the rows of its source."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import chain
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,6 +15,8 @@ from qloom_model.schedule import Claims, Schedule
 from qloom_model.validate.values import is_whole, quoted
 
 Rows = NDArray[np.int64]
+Ranges = tuple[range, ...]  # Rising, with a gap between any two.
+Spans = NDArray[np.int64]  # The same as [2, ranges]: where each starts, and where it stops.
 
 
 class _Groups:
@@ -35,20 +39,43 @@ class _Index:
         self._blocks = _Groups(schedule.claims.block_of_row)
         self._unsplit = _rows_before_split(schedule.claims)
         self._rewrites = [(_origins(each), _Groups(each.region_of_row)) for each in schedule.rewrites]
+        # A region may have thousands of rows, and be served by as many pairs. So each is followed once.
+        self._region_spans: Callable[[int, int], Spans] = cache(self._follow_region)
+        self._ranges: Callable[[tuple[tuple[int, int], ...], bytes], Ranges] = cache(self._join)
 
-    def source_rows(self, blocks: NDArray[np.int32]) -> Rows:
-        rows = self._unsplit[self._blocks.rows_of(blocks)]
-        for origins, regions in reversed(self._rewrites):
-            found = np.unique(origins[rows])
-            rows = np.concatenate([found[found >= 0], regions.rows_of(~found[found < 0])])
-        return np.unique(rows)
+    def source_ranges(self, blocks: NDArray[np.int32]) -> Ranges:
+        regions, rows = self._follow(len(self._rewrites), self._unsplit[self._blocks.rows_of(blocks)])
+        return self._ranges(regions, rows.tobytes())
+
+    def _follow(self, rewrites: int, rows: Rows) -> tuple[tuple[tuple[int, int], ...], Rows]:
+        """Some rows after so many rewrites: the regions that wrote them, and those that are the source's."""
+        regions = []
+        for rewrite in reversed(range(rewrites)):
+            found = np.unique(self._rewrites[rewrite][0][rows])
+            regions += [(rewrite, ~origin) for origin in found[found < 0].tolist()]
+            rows = found[found >= 0]
+        return tuple(regions), rows
+
+    def _follow_region(self, rewrite: int, region: int) -> Spans:
+        return self._spans(*self._follow(rewrite, self._rewrites[rewrite][1].rows_of(np.array([region]))))
+
+    def _join(self, regions: tuple[tuple[int, int], ...], rows: bytes) -> Ranges:
+        return tuple(map(range, *self._spans(regions, np.frombuffer(rows, np.int64)).tolist()))
+
+    def _spans(self, regions: tuple[tuple[int, int], ...], rows: Rows) -> Spans:
+        parts = [np.stack([rows, rows + 1]), *(self._region_spans(*region) for region in regions)]
+        starts, stops = np.sort(np.concatenate(parts, axis=1), axis=1)
+        is_apart = starts[1:] > stops[:-1]
+        return np.stack(
+            [np.append(starts[:1], starts[1:][is_apart]), np.append(stops[:-1][is_apart], stops[-1:])]
+        )
 
 
 _INDEXES: WeakKeyDictionary[Schedule, _Index] = WeakKeyDictionary()
 
 
-def gates_served(schedule: Schedule, pair: int) -> Rows:
-    """The source's rows, in rising order, that ran on the copy that `pair` made or passed along.
+def ranges_served(schedule: Schedule, pair: int) -> Ranges:
+    """The source's rows that ran on the copy that `pair` made or passed along.
 
     A row that a rewrite wrote stands for all the rows of the region that it replaced.
     """
@@ -60,7 +87,18 @@ def gates_served(schedule: Schedule, pair: int) -> Rows:
     if schedule not in _INDEXES:
         _INDEXES[schedule] = _Index(schedule)
     blocks = pairs.served_blocks[pairs.served_start[pair] : pairs.served_start[pair + 1]]
-    return _INDEXES[schedule].source_rows(blocks)
+    return _INDEXES[schedule].source_ranges(blocks)
+
+
+def gates_served(schedule: Schedule, pair: int) -> Rows:
+    """The same rows, one by one."""
+    return np.fromiter(chain.from_iterable(ranges_served(schedule, pair)), np.int64)
+
+
+def count_source_rows(schedule: Schedule) -> int:
+    """Of the circuit that was compiled, before any rewrite or split."""
+    rewrites = schedule.rewrites
+    return len(rewrites[0].region_of_row) if rewrites else schedule.claims.rows_before_split
 
 
 def first_source_rows(rewrites: Sequence[Rewrite], rows: Rows) -> Rows:
@@ -81,7 +119,7 @@ def _origins(rewrite: Rewrite) -> Rows:
 
 
 def _rows_before_split(claims: Claims) -> Rows:
-    count = len(claims.block_of_row) - int((claims.split_lengths - 1).sum())
+    count = claims.rows_before_split
     lengths = np.ones(count, np.int64)
     lengths[claims.split_gates] = claims.split_lengths
     return np.repeat(np.arange(count), lengths)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qloom_model.circuit import NONE
-from qloom_model.rewrites.rewrite import COLUMNS, Rewrite
+from qloom_model.rewrites.rewrite import COLUMNS, Rewrite, Rule
 from qloom_model.validate.operations import Inspector
 
 
@@ -23,3 +23,6 @@ def check_rewrite(rewrite: Rewrite, rows_after: int, qubits_after: int, inspecto
     if rewrite.replacement.num_qubits != qubits_after:
         inspector.fail(f"it leaves {rewrite.replacement.num_qubits} qubits where {qubits_after} are needed")
     inspector.indices("qubit", rewrite.qubit_map, qubits_after, optional=True)
+    keeps_qubits = np.array_equal(rewrite.qubit_map, np.arange(len(rewrite.qubit_map)))
+    if not keeps_qubits and rewrite.rule != Rule.QUBIT_REUSE:
+        inspector.fail("it removes or renumbers qubits, which its rule does not allow")

@@ -102,9 +102,8 @@ def validate_schedule(schedule: Schedule) -> None:
 
 
 def _check_rewrites(schedule: Schedule) -> None:
-    claims, inspector = schedule.claims, SCHEDULE.within("a rewrite")
-    rows = len(claims.block_of_row) - int((claims.split_lengths - 1).sum(dtype=np.int64))
-    qubits = schedule.num_qubits
+    inspector = SCHEDULE.within("a rewrite")
+    rows, qubits = schedule.claims.rows_before_split, schedule.num_qubits
     for rewrite in reversed(schedule.rewrites):
         try:
             validate_circuit(rewrite.replacement, is_part=True)
@@ -114,6 +113,8 @@ def _check_rewrites(schedule: Schedule) -> None:
         rows, qubits = len(rewrite.region_of_row), len(rewrite.qubit_map) or qubits
     if (schedule.source_qubits >= len(schedule.initial_layout)).any():
         inspector.fail("a qubit of the source has no place in the layouts")
+    unbound = np.array([*schedule.unbound_rows, *schedule.unbound_cus], np.int64)
+    SCHEDULE.within("the unbound gates").indices("source row", unbound, rows)
 
 
 def _check_layouts(schedule: Schedule) -> None:
@@ -162,8 +163,7 @@ def _check_claims(claims: Claims, num_qubits: int, inspector: Inspector) -> None
 
     if splits:
         inspector.rows(claims.split_lengths < 1, "splits a gate into {} rows", claims.split_lengths)
-        source_rows = rows - int(claims.split_lengths.sum(dtype=np.int64)) + splits
-        inspector.indices("source row", claims.split_gates, max(source_rows, 0))
+        inspector.indices("source row", claims.split_gates, max(claims.rows_before_split, 0))
         if len(np.unique(claims.split_gates)) != splits:
             inspector.fail("a gate is split twice")
     inspector.indices("block", claims.block_of_row, blocks, optional=True)

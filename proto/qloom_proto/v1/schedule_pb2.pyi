@@ -525,8 +525,10 @@ class Schedule(_message.Message):
     REWRITES_FIELD_NUMBER: _builtins.int
     PLAIN_PAIRS_FIELD_NUMBER: _builtins.int
     PRESERVE_FIELD_NUMBER: _builtins.int
+    UNBOUND_ROWS_FIELD_NUMBER: _builtins.int
+    UNBOUND_CUS_FIELD_NUMBER: _builtins.int
     format_version: _builtins.int
-    """The version of this format: 1, or 2 if the schedule needs that."""
+    """The version of this format: the earliest of 1, 2 and 3 that holds the schedule."""
     num_bits: _builtins.int
     """How many classical bits the programs use: those of `registers`, then `scratch_bits`, then one for
     each correction.
@@ -604,6 +606,18 @@ class Schedule(_message.Message):
     def rewrites(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rewrite]:
         """What was done to the source, in order. `claims` speak of the result. Since format version 2."""
 
+    @_builtins.property
+    def unbound_rows(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The source's rows that had a formula. With the next field, it lets a checker take a source whose
+        parameters were bound. Both are empty where that needs no help. Since format version 3.
+        """
+
+    @_builtins.property
+    def unbound_cus(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The first row of each controlled U that was written as eight rows, since it had an unbound angle.
+        Since format version 3.
+        """
+
     def __init__(
         self,
         *,
@@ -630,10 +644,12 @@ class Schedule(_message.Message):
         rewrites: _abc.Iterable[Global___Rewrite] | None = ...,
         plain_pairs: _builtins.int = ...,
         preserve: _options_pb2.Preserve.ValueType = ...,
+        unbound_rows: _abc.Iterable[_builtins.int] | None = ...,
+        unbound_cus: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["claims", b"claims", "network", b"network", "pairs", b"pairs", "price", b"price", "source_price", b"source_price"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound_values", b"bound_values", "claims", b"claims", "conditions", b"conditions", "error_bound", b"error_bound", "final_layout", b"final_layout", "format_version", b"format_version", "formulas", b"formulas", "initial_layout", b"initial_layout", "network", b"network", "num_bits", b"num_bits", "pairs", b"pairs", "parameters", b"parameters", "plain_pairs", b"plain_pairs", "preserve", b"preserve", "price", b"price", "programs", b"programs", "registers", b"registers", "rewrites", b"rewrites", "scratch_bits", b"scratch_bits", "source_price", b"source_price", "strategy", b"strategy", "tolerance", b"tolerance", "u_phase", b"u_phase"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound_values", b"bound_values", "claims", b"claims", "conditions", b"conditions", "error_bound", b"error_bound", "final_layout", b"final_layout", "format_version", b"format_version", "formulas", b"formulas", "initial_layout", b"initial_layout", "network", b"network", "num_bits", b"num_bits", "pairs", b"pairs", "parameters", b"parameters", "plain_pairs", b"plain_pairs", "preserve", b"preserve", "price", b"price", "programs", b"programs", "registers", b"registers", "rewrites", b"rewrites", "scratch_bits", b"scratch_bits", "source_price", b"source_price", "strategy", b"strategy", "tolerance", b"tolerance", "u_phase", b"u_phase", "unbound_cus", b"unbound_cus", "unbound_rows", b"unbound_rows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

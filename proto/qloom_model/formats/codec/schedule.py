@@ -31,6 +31,8 @@ from qloom_proto.v1 import circuit_pb2, options_pb2, schedule_pb2
 
 def schedule_version(schedule: Schedule) -> int:
     """The earliest format version that holds the schedule."""
+    if schedule.unbound_rows or schedule.unbound_cus:
+        return 3
     sets_bits = any((program.operations.kind == Op.XOR).any() for program in schedule.programs)
     is_rewritten = schedule.rewrites or schedule.preserve != "operator"
     has_shortcuts = any((program.role >= Role.CLEAR).any() for program in schedule.programs)
@@ -48,6 +50,8 @@ def schedule_to_proto(schedule: Schedule) -> schedule_pb2.Schedule:
         preserve=options_pb2.PRESERVE_COUNTS
         if schedule.preserve == "counts"
         else options_pb2.PRESERVE_UNSPECIFIED,
+        unbound_rows=schedule.unbound_rows,
+        unbound_cus=schedule.unbound_cus,
         tolerance=schedule.tolerance,
         error_bound=schedule.error_bound,
         strategy=schedule.strategy,
@@ -104,6 +108,8 @@ def schedule_from_proto(message: schedule_pb2.Schedule, *, proved: bool = False)
         preserve=enum_to_word(options_pb2.Preserve, message.preserve, "operator", ScheduleError),
         u_phase=enum_to_word(circuit_pb2.UPhase, message.u_phase, "", ScheduleError),
         bound_values=tuple((bound.name, bound.value) for bound in message.bound_values),
+        unbound_rows=tuple(message.unbound_rows),
+        unbound_cus=tuple(message.unbound_cus),
         tolerance=message.tolerance,
         error_bound=message.error_bound,
         strategy=message.strategy,
@@ -113,6 +119,8 @@ def schedule_from_proto(message: schedule_pb2.Schedule, *, proved: bool = False)
     )
     if not proved:
         validate_schedule(schedule)
+    if message.format_version < (needed := schedule_version(schedule)):
+        SCHEDULE.fail(f"it calls itself format version {message.format_version}, but holds parts of {needed}")
     return schedule
 
 
