@@ -28,6 +28,7 @@ class SimulationOptions:
     proved: bool = False  # The schedule is known to be right, which allows quicker ways to its shots.
     skip_fidelity: bool = False  # With noise, run only the shots.
     parities: tuple[tuple[int, ...], ...] = ()  # Lists of bits, whose exact means may stand for `counts`.
+    observables: tuple[str, ...] = ()  # Terms whose exact means are wanted: see `qloom_model.observables`.
 
     def __post_init__(self) -> None:
         for name, low, high in (("seed", 0, 2**64 - 1), ("repeats", 1, MAX_REPEATS), ("shots", 0, MAX_SHOTS)):
@@ -101,7 +102,7 @@ _TIMELINE_TYPES = {"pair": np.int32, "link": np.int32, "discarded": np.bool_, "w
 
 @dataclass(frozen=True, kw_only=True)
 class SimulationResult:
-    """Figures are means over the runs. The timeline, the counts and Aer's fidelity follow the first run."""
+    """Figures are means over the runs. The timeline is the first run's, and each noisy shot has its own."""
 
     preset: str
     epr_consumed: int
@@ -121,6 +122,7 @@ class SimulationResult:
     aer_fidelity_error: float = 0.0  # Its standard error.
     counts: dict[str, int] = field(default_factory=dict)  # Keyed as in Qiskit.
     parities: tuple[float, ...] = ()  # For each list of bits, the mean of -1 to the power of their sum.
+    expectation_values: tuple[float, ...] = ()  # Of the observables. Empty if only shots could tell.
     timeline: Timeline | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -184,6 +186,7 @@ def simulation_options_to_proto(options: SimulationOptions) -> pb.SimulationOpti
         proved=options.proved,
         skip_fidelity=options.skip_fidelity,
         parities=[pb.Parity(bits=bits) for bits in options.parities],
+        observables=options.observables,
     )
 
 
@@ -198,6 +201,7 @@ def simulation_options_from_proto(message: pb.SimulationOptions) -> SimulationOp
         proved=message.proved,
         skip_fidelity=message.skip_fidelity,
         parities=tuple(tuple(parity.bits) for parity in message.parities),
+        observables=tuple(message.observables),
     )
 
 
@@ -230,6 +234,7 @@ def simulation_result_to_proto(result: SimulationResult) -> pb.SimulationResult:
         error_budget=pb.ErrorBudget(**result.error_budget._asdict()),
         counts=result.counts,
         parities=result.parities,
+        expectation_values=result.expectation_values,
         timeline=timeline,
     )
 
@@ -257,6 +262,7 @@ def simulation_result_from_proto(message: pb.SimulationResult) -> SimulationResu
         aer_fidelity_error=message.aer_fidelity_error,
         counts=dict(sorted(message.counts.items())),
         parities=tuple(message.parities),
+        expectation_values=tuple(message.expectation_values),
         timeline=_timeline_from_proto(message.timeline) if message.HasField("timeline") else None,
     )
 

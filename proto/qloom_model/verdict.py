@@ -16,5 +16,5 @@ class Verdict:
     message: str = ""
     error_bound: float = 0.0  # On the operator norm, from all that was dropped or rounded.
     tolerance: float = 0.0  # What the schedule declares.
-    warnings: tuple[str, ...] = ()  # About how the source was read.
+    warnings: tuple[str, ...] = ()  # About how the source was read, or a rewrite that failed.
     preserve: str = "operator"  # What the schedule promises, and so what `equivalent` means.

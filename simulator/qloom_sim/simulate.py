@@ -11,16 +11,18 @@ from qloom_model.circuit import Row, operations_from_rows
 from qloom_model.errors import InputError, NetworkError
 from qloom_model.gates import Op
 from qloom_model.network import Network, Qpu
+from qloom_model.observables import LETTERS
 from qloom_model.presets import with_preset
 from qloom_model.results import CriticalPath, LinkUse, QpuUse, SimulationOptions, SimulationResult
 from qloom_model.schedule import Claims, Pairs, Program, Role, Schedule
-from qloom_sim.aer.limits import check_shots_request
+from qloom_model.validate.values import quoted
+from qloom_sim.aer.limits import check_run_request, check_shots_request
 from qloom_sim.checks.occupancy import Exposure, check_occupancy
 from qloom_sim.checks.rules import check_hardware
 from qloom_sim.checks.stream import merge_programs
 from qloom_sim.timing.bounds import find_bottleneck, makespan_bound
 from qloom_sim.timing.engine import Model, Run, build_model, run_network
-from qloom_sim.timing.estimate import decay_cost, error_budget, estimate_fidelity
+from qloom_sim.timing.estimate import chance_links, decay_cost, error_budget, estimate_fidelity
 from qloom_sim.timing.figures import Figures, makespan_statistics, measure_run, timeline_of
 
 
@@ -31,6 +33,9 @@ def simulate(schedule: Schedule, options: SimulationOptions | None = None) -> Si
     if options.shots:
         check_shots_request(schedule)
         _check_parities(schedule, options)
+    if options.observables:
+        check_run_request(schedule)
+        _check_observables(schedule, options)
     stream = merge_programs(schedule)
     check_hardware(schedule, stream)
     exposure = check_occupancy(schedule, stream)
@@ -39,7 +44,7 @@ def simulate(schedule: Schedule, options: SimulationOptions | None = None) -> Si
     random = Random(int(options.seed))
     first = _run(model, random)
     found = {}
-    if options.shots or options.noise:  # Before the repeats, so that a refusal comes at once.
+    if options.shots or options.noise or options.observables:  # First, so that a refusal comes at once.
         from qloom_sim.aer.execute import execute  # Qiskit is slow to import.
 
         found = execute(schedule, model, exposure, first, options)._asdict()
@@ -54,6 +59,19 @@ def _check_parities(schedule: Schedule, options: SimulationOptions) -> None:
             raise InputError(f"a parity names bit {bit}, but the registers have {size}, counted from 0.")
 
 
+def _check_observables(schedule: Schedule, options: SimulationOptions) -> None:
+    if options.shots or options.noise or not options.proved or schedule.preserve != "operator":
+        raise InputError(
+            "exact means of observables need a proved schedule that preserves the operator, "
+            "and neither shots nor noise."
+        )
+    width = len(schedule.source_qubits)
+    for label in options.observables:
+        if len(label) != width or not LETTERS.issuperset(label):
+            letters = "".join(sorted(LETTERS))
+            raise InputError(f"the observable {quoted(label)} must be {width} of the letters {letters}.")
+
+
 def _run(model: Model, random: Random) -> Run:
     run = run_network(model, random)
     if not run.makespan < 1e100:
@@ -66,8 +84,8 @@ def _run(model: Model, random: Random) -> Run:
 def _repeat(model: Model, exposure: Exposure, first: Run, random: Random, repeats: int) -> SimulationResult:
     links = model.network.links
     consumed = np.bincount(first.pairs["link"][~first.pairs["discarded"]], minlength=len(links))
-    by_chance = any(links[link].hardware.success_probability < 1 for link in np.flatnonzero(consumed))
-    runs = repeats if by_chance else 1  # Otherwise they are all alike.
+    retry_seconds = max((link.attempt_seconds for link in chance_links(model, first)), default=0.0)
+    runs = repeats if retry_seconds else 1
     totals, makespans, decays = (
         measure_run(model, first),
         [first.makespan],
@@ -81,7 +99,7 @@ def _repeat(model: Model, exposure: Exposure, first: Run, random: Random, repeat
 
     mean = Figures(*(total / runs for total in totals))
     makespans *= repeats // runs
-    makespan = makespan_statistics(makespans)
+    makespan = makespan_statistics(makespans, retry_seconds)
     qpu_share, link_share = (
         np.minimum(busy / (makespan.mean or 1), 1) for busy in (mean.qpu_busy, mean.link_busy)
     )

@@ -96,8 +96,8 @@ def _timeline(schedule: Schedule, result: SimulationResult) -> str:
 def _summary(schedule: Schedule, result: SimulationResult) -> str:
     spread = result.makespan
     interval = "one run"
-    if spread.ci95_high is not None:
-        interval = f"mean ± {duration(spread.ci95_high - spread.mean)}, at 95% confidence"
+    if spread.ci95_low is not None and spread.ci95_high is not None:
+        interval = f"{duration(spread.ci95_low)} to {duration(spread.ci95_high)}, at 95% confidence"
     waiting = f"some gate waits for {result.pair_wait_seconds / (spread.mean or math.inf):.0%} of the time"
     made = f"{number(result.epr_made)} made, {number(result.epr_discarded)} discarded"
     method = "an analytic estimate"

@@ -33,6 +33,7 @@ class SimulationOptions(_message.Message):
     PROVED_FIELD_NUMBER: _builtins.int
     SKIP_FIDELITY_FIELD_NUMBER: _builtins.int
     PARITIES_FIELD_NUMBER: _builtins.int
+    OBSERVABLES_FIELD_NUMBER: _builtins.int
     seed: _builtins.int
     """The same seed gives the same result."""
     repeats: _builtins.int
@@ -56,6 +57,13 @@ class SimulationOptions(_message.Message):
     def parities(self) -> _containers.RepeatedCompositeFieldContainer[Global___Parity]:
         """With `proved`, `shots` and no noise: answer with these exact means instead of `counts`, where possible."""
 
+    @_builtins.property
+    def observables(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """With `proved`, and neither `shots` nor `noise`: answer with the exact means of these products in the
+        final state. Each has a letter for each qubit of the source, the last qubit first: I, X, Y or Z, or
+        0, 1, +, -, r or l for the projector on an eigenstate of Z, X or Y.
+        """
+
     def __init__(
         self,
         *,
@@ -68,10 +76,11 @@ class SimulationOptions(_message.Message):
         proved: _builtins.bool = ...,
         skip_fidelity: _builtins.bool = ...,
         parities: _abc.Iterable[Global___Parity] | None = ...,
+        observables: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["noise", b"noise", "parities", b"parities", "preset", b"preset", "proved", b"proved", "repeats", b"repeats", "seed", b"seed", "shots", b"shots", "skip_fidelity", b"skip_fidelity", "timeline", b"timeline"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["noise", b"noise", "observables", b"observables", "parities", b"parities", "preset", b"preset", "proved", b"proved", "repeats", b"repeats", "seed", b"seed", "shots", b"shots", "skip_fidelity", b"skip_fidelity", "timeline", b"timeline"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -150,6 +159,7 @@ class SimulationResult(_message.Message):
     CRITICAL_MEASURE_SECONDS_FIELD_NUMBER: _builtins.int
     MAKESPAN_BOUND_SECONDS_FIELD_NUMBER: _builtins.int
     BOTTLENECK_FIELD_NUMBER: _builtins.int
+    EXPECTATION_VALUES_FIELD_NUMBER: _builtins.int
     preset: _builtins.str
     """The preset behind the hardware figures."""
     epr_consumed: _builtins.int
@@ -169,7 +179,7 @@ class SimulationResult(_message.Message):
     fidelity_estimate: _builtins.float
     """The analytic estimate of the fidelity."""
     aer_fidelity: _builtins.float
-    """The fidelity that Aer measured on the first run's timing. Set only with noise, for a small schedule."""
+    """The fidelity that Aer measured, with new waits for each shot. Set only with noise, for a small schedule."""
     aer_fidelity_error: _builtins.float
     """The standard error of `aer_fidelity`."""
     critical_measure_seconds: _builtins.float
@@ -216,6 +226,10 @@ class SimulationResult(_message.Message):
     def parities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The mean of each of the options' `parities`. Empty if `counts` were drawn instead."""
 
+    @_builtins.property
+    def expectation_values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The mean of each of the options' `observables`. Empty if only shots could tell."""
+
     def __init__(
         self,
         *,
@@ -242,10 +256,11 @@ class SimulationResult(_message.Message):
         critical_measure_seconds: _builtins.float = ...,
         makespan_bound_seconds: _builtins.float = ...,
         bottleneck: _builtins.str = ...,
+        expectation_values: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_aer_fidelity", b"_aer_fidelity", "aer_fidelity", b"aer_fidelity", "critical_path", b"critical_path", "error_budget", b"error_budget", "makespan", b"makespan", "timeline", b"timeline"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_aer_fidelity", b"_aer_fidelity", "aer_fidelity", b"aer_fidelity", "aer_fidelity_error", b"aer_fidelity_error", "bottleneck", b"bottleneck", "counts", b"counts", "critical_measure_seconds", b"critical_measure_seconds", "critical_path", b"critical_path", "epr_consumed", b"epr_consumed", "epr_discarded", b"epr_discarded", "epr_made", b"epr_made", "error_budget", b"error_budget", "fidelity", b"fidelity", "fidelity_estimate", b"fidelity_estimate", "fidelity_method", b"fidelity_method", "links", b"links", "makespan", b"makespan", "makespan_bound_seconds", b"makespan_bound_seconds", "makespan_seconds", b"makespan_seconds", "makespans", b"makespans", "pair_wait_seconds", b"pair_wait_seconds", "parities", b"parities", "preset", b"preset", "qpus", b"qpus", "timeline", b"timeline"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_aer_fidelity", b"_aer_fidelity", "aer_fidelity", b"aer_fidelity", "aer_fidelity_error", b"aer_fidelity_error", "bottleneck", b"bottleneck", "counts", b"counts", "critical_measure_seconds", b"critical_measure_seconds", "critical_path", b"critical_path", "epr_consumed", b"epr_consumed", "epr_discarded", b"epr_discarded", "epr_made", b"epr_made", "error_budget", b"error_budget", "expectation_values", b"expectation_values", "fidelity", b"fidelity", "fidelity_estimate", b"fidelity_estimate", "fidelity_method", b"fidelity_method", "links", b"links", "makespan", b"makespan", "makespan_bound_seconds", b"makespan_bound_seconds", "makespan_seconds", b"makespan_seconds", "makespans", b"makespans", "pair_wait_seconds", b"pair_wait_seconds", "parities", b"parities", "preset", b"preset", "qpus", b"qpus", "timeline", b"timeline"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__aer_fidelity: _TypeAlias = _typing.Literal["aer_fidelity"]  # noqa: Y015
     _WhichOneofArgType__aer_fidelity: _TypeAlias = _typing.Literal["_aer_fidelity", b"_aer_fidelity"]  # noqa: Y015

@@ -1,14 +1,16 @@
 """Turns an experiment into a Qiskit circuit, and runs that in Aer."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from functools import cache, lru_cache
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate
+from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit_aer import AerSimulator
@@ -24,6 +26,9 @@ _GATES = get_standard_gate_name_mapping()
 
 # In updates of one amplitude: handing an action to Aer, and Aer's own cost for it in each shot.
 _SETUP_WORK, _GUARD_SETUP_WORK, _SHOT_WORK = 3e4, 2e5, 300
+_MOST_BINDINGS = 512  # In one call of Aer, which copies the circuit for each.
+# Aer adds 1 to its seed for each shot, and 2,113 for each binding. Calls that met would repeat their errors.
+_SEEDS_APART = 2**32
 
 
 class Shot(NamedTuple):
@@ -34,7 +39,11 @@ class Shot(NamedTuple):
     ]  # Of the outputs, the first in the lowest bit: a vector or a density matrix.
 
 
-def qiskit_gate(op: Op, angles: tuple[float, ...]) -> Gate:
+def draw_seed(generator: np.random.Generator) -> int:
+    return int(generator.integers(2**31))
+
+
+def qiskit_gate(op: Op, angles: tuple[Any, ...]) -> Gate:
     gate = _GATES[op.name.lower()]
     return gate.base_class(*angles) if angles else gate
 
@@ -88,8 +97,11 @@ def run_counts(experiment: Experiment, shots: int, seed: int, method: str = "sta
     """Start from |0...0>, and count the shots by their values."""
     if not any(action.op == Op.MEASURE for action in experiment.actions):  # Aer would return no counts.
         return {with_xors(experiment.actions, 0): shots}
-    counts = run_circuit(build_circuit(experiment, method), method, shots, seed)["counts"]
-    return {int(values, 16): count for values, count in counts.items()}
+    counts: Counter[int] = Counter()
+    circuit, angles = build_circuit(experiment, method), _angles(experiment, shots)
+    for data in _run_shots(circuit, angles, method, count(seed, _SEEDS_APART)):
+        counts.update({int(values, 16): times for values, times in data["counts"].items()})
+    return counts
 
 
 def run_states(
@@ -102,22 +114,48 @@ def run_states(
         body.reset(slot)
     getattr(body, f"save_{method}")(label="state", pershot=True)
     keyed = [action for action in experiment.actions if action.key is not None]
-    kept = output_amplitudes(experiment)
-    for index, state in enumerate(inputs):
-        padded = np.pad(state, (0, 2**experiment.width - len(state)))
-        circuit = body.copy_empty_like()
-        getattr(circuit, f"set_{method}")(np.outer(padded, padded.conj()) if density else padded)
-        circuit.compose(body, inplace=True, copy=False)
-        data = run_circuit(circuit, method, shots, seed + index * shots, memory=True)
-        found = []
+    kept, angles = output_amplitudes(experiment), _angles(experiment, len(inputs) * shots)
+
+    def shots_in(data: dict[str, Any]) -> Iterator[Shot]:
         for shot, final in enumerate(data["state"]):
             values = int(data["memory"][shot], 16) if "memory" in data else 0
             fired = (action.value for action in keyed if holds(action.guard, values))
             chance = float(np.prod([data[f"chance {value}"][shot][values >> value & 1] for value in fired]))
-            found.append(
-                Shot(values, chance, final.data[np.ix_(kept, kept)] if density else final.data[kept])
-            )
-        yield found
+            yield Shot(values, chance, final.data[np.ix_(kept, kept)] if density else final.data[kept])
+
+    seeds = count(seed, _SEEDS_APART)
+    for state, own in zip(inputs, np.split(angles, len(inputs)), strict=True):
+        padded = np.pad(state, (0, 2**experiment.width - len(state)))
+        circuit = body.copy_empty_like()
+        getattr(circuit, f"set_{method}")(np.outer(padded, padded.conj()) if density else padded)
+        circuit.compose(body, inplace=True, copy=False)
+        runs = _run_shots(circuit, own, method, seeds, memory=True)
+        yield [shot for data in runs for shot in shots_in(data)]
+
+
+def _angles(experiment: Experiment, shots: int) -> NDArray[np.float64]:
+    """[shots, gates] for the gates whose angle differs from shot to shot."""
+    columns = [action.per_shot for action in experiment.actions if action.per_shot is not None]
+    return np.array(columns).reshape(len(columns), shots).T
+
+
+def _run_shots(
+    circuit: QuantumCircuit,
+    angles: NDArray[np.float64],
+    method: str,
+    seeds: Iterator[int],
+    memory: bool = False,
+) -> Iterator[dict[str, Any]]:
+    """One shot for each row of `angles`, in any order. Aer is far quicker on shots that share theirs."""
+    if not angles.shape[1]:
+        yield run_circuit(circuit, method, len(angles), next(seeds), memory)
+        return
+    is_rare = angles.any(axis=1)
+    if not is_rare.all():
+        yield from _run_bound(circuit, method, int((~is_rare).sum()), next(seeds), memory, 0 * angles[:1])
+    rare = angles[is_rare]
+    for start in range(0, len(rare), _MOST_BINDINGS):
+        yield from _run_bound(circuit, method, 1, next(seeds), memory, rare[start : start + _MOST_BINDINGS])
 
 
 def output_amplitudes(experiment: Experiment) -> NDArray[np.int64]:
@@ -142,18 +180,29 @@ def _native_gates(method: str) -> frozenset[str]:
 def run_circuit(
     circuit: QuantumCircuit, method: str, shots: int, seed: int, memory: bool = False
 ) -> dict[str, Any]:
-    result = _simulator(method).run(circuit, shots=shots, seed_simulator=seed, memory=memory).result()
+    return _run_bound(circuit, method, shots, seed, memory, None)[0]
+
+
+def _run_bound(
+    circuit: QuantumCircuit, method: str, shots: int, seed: int, memory: bool, angles: NDArray | None
+) -> list[dict[str, Any]]:
+    """So many shots for each row of `angles`, which has a column for each of the circuit's parameters."""
+    binds = None if angles is None else [dict(zip(circuit.parameters, angles.T.tolist(), strict=True))]
+    result = _simulator(method).run(circuit, binds, shots=shots, seed_simulator=seed, memory=memory).result()
     if not result.success:  # Aer does not raise, even when memory is short.
         is_short = any(sign in str(result.status).lower() for sign in ("memory", "bad_alloc"))
         error = MemoryError if is_short else LimitError
         raise error(f"Aer could not run the schedule on {circuit.num_qubits} qubits: {result.status}")
-    return dict(result.data(0))
+    return [each.data.to_dict() for each in result.results]
 
 
 def build_circuit(experiment: Experiment, method: str, with_chances: bool = False) -> QuantumCircuit:
     circuit = QuantumCircuit(max(experiment.width, 1), experiment.values)
     native = _native_gates(method)
-    for action in experiment.actions:
+    for place, action in enumerate(experiment.actions):
+        if action.per_shot is not None:  # Qiskit sorts parameters by name.
+            circuit.append(qiskit_gate(action.op, (Parameter(f"{place:09}"),)), action.slots, copy=False)
+            continue
         watched = with_chances and action.key is not None
         if watched:
             circuit.barrier()  # Aer reorders measurements, which would change what a chance depends on.

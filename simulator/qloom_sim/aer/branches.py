@@ -6,6 +6,8 @@ branches are stepped together. A qubit in a basis state, as after a measurement,
 for each branch, so that splitting on it takes no more room.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from qloom_sim.aer.backend import gate_matrix
 from qloom_sim.aer.experiment import Action, Experiment, values_read
 
 MAX_AMPLITUDES = 2**limits.MAX_WIDTH_FOR_SHOTS
+_MOST_WORK = limits.SHOTS_WORK / 4
 _IMPOSSIBLE = 1e-24  # A chance below this is rounding.
 
 
@@ -30,23 +33,46 @@ def run_branches(
     experiment: Experiment,
     shots: int,
     generator: np.random.Generator,
-    most_work: float = limits.SHOTS_WORK / 4,
+    most_work: float = _MOST_WORK,
 ) -> Outcomes | None:
     """With no shots, the weights are exact chances. None if the branches take too much room or work."""
-    branches, work = _Branches(shots, generator), 0.0
-    last_read = {value: at for at, action in enumerate(experiment.actions) for value in values_read(action)}
     writers = [action for actions in experiment.results for action in actions]
     results = {action.value for action in writers}.union(*map(values_read, writers))
+    if (branches := _run(experiment, _Branches(shots, generator), results, most_work)) is None:
+        return None
+    return Outcomes([branches.last_written(actions) for actions in experiment.results], branches.weights)
+
+
+def purified_state(experiment: Experiment, generator: np.random.Generator) -> NDArray[np.complex128] | None:
+    """One vector in which the outputs, as its lowest qubits, are in their state over all branches.
+
+    None if that takes too much room or work.
+    """
+    if (branches := _run(experiment, _Branches(0, generator), set(), _MOST_WORK)) is None:
+        return None
+    if branches.size_with(experiment.outputs) > MAX_AMPLITUDES:
+        return None
+    branches.to_front(experiment.outputs[::-1])
+    count, size = len(branches.weights), 2 ** len(experiment.outputs)
+    by_branch = branches.state.reshape(count, size, -1).transpose(0, 2, 1)
+    state = np.zeros((1 << (count - 1).bit_length(), *by_branch.shape[1:]), complex)
+    np.multiply(by_branch, np.sqrt(branches.weights)[:, None, None], out=state[:count])
+    return state.ravel()
+
+
+def _run(experiment: Experiment, branches: _Branches, kept: set[int], most_work: float) -> _Branches | None:
+    """Values are forgotten once they have been read, but for those `kept`."""
+    last_read = {value: at for at, action in enumerate(experiment.actions) for value in values_read(action)}
+    work = 0.0
     for at, action in enumerate(experiment.actions):
-        fresh = sum(slot not in branches.live for slot in action.slots) if action.op.is_gate else 0
         work += branches.state.size
-        if branches.state.size << fresh > MAX_AMPLITUDES or work > most_work:
+        if branches.size_with(action.slots if action.op.is_gate else ()) > MAX_AMPLITUDES or work > most_work:
             return None
         branches.step(action)
-        for value in (values_read(action) | {action.value}) - results:
+        for value in (values_read(action) | {action.value}) - kept:
             if last_read.get(value, at) == at:
                 branches.values.pop(value, None)
-    return Outcomes([branches.last_written(actions) for actions in experiment.results], branches.weights)
+    return branches
 
 
 class _Branches:
@@ -60,6 +86,10 @@ class _Branches:
 
     def read(self, value: int) -> NDArray[np.bool_]:
         return self._all(False) if value == NONE else self.values[value]
+
+    def size_with(self, slots: tuple[int, ...]) -> int:
+        """The amplitudes, once these slots are live."""
+        return self.state.size << sum(slot not in self.live for slot in slots)
 
     def last_written(self, writers: list[Action]) -> NDArray[np.bool_]:
         bits = self._all(False)
@@ -99,7 +129,7 @@ class _Branches:
         if action.op == Op.X and action.slots[0] not in self.live:
             self.settled[action.slots[0]] = self.settled.get(action.slots[0], self._all(False)) ^ runs
             return
-        self._to_front(action.slots[::-1])
+        self.to_front(action.slots[::-1])
         matrix = gate_matrix(action.op, action.angles)
         flat = self.state.reshape(len(runs), len(matrix), -1)
         if runs.all():
@@ -108,7 +138,7 @@ class _Branches:
             flat[runs] = matrix @ flat[runs]
         self.state = flat.reshape(self.state.shape)
 
-    def _to_front(self, slots: tuple[int, ...]) -> None:
+    def to_front(self, slots: tuple[int, ...]) -> None:
         """Make these the first live slots."""
         for slot in slots:
             if slot not in self.live:
@@ -129,7 +159,7 @@ class _Branches:
             outcome = self.settled.get(slot, self._all(False))
             self.settled[slot] = outcome & (keeps | ~runs)
             return runs, outcome
-        self._to_front((slot,))
+        self.to_front((slot,))
         halves = self.state.reshape(len(runs), 2, -1)
         norms = np.square(halves.real).sum(axis=2) + np.square(halves.imag).sum(axis=2)
         weights = self._share(norms / norms.sum(axis=1, keepdims=True), keeps and action.key is None)

@@ -136,7 +136,7 @@ def _agree(
     error_bound: float,
 ) -> bool | None:
     # Qiskit is slow to import, and most schedules are too large to get here.
-    from qloom_sim.aer.backend import run_states, setup_work, shot_work
+    from qloom_sim.aer.backend import draw_seed, run_states, setup_work, shot_work
     from qloom_sim.aer.replay import random_state, replay, replay_work
 
     dynamic = bool(_keys(source))
@@ -150,7 +150,7 @@ def _agree(
     # Each gate may be off by the rounding in its file.
     tolerance = min(MATRIX_TOLERANCE * (10 + 2 * len(source.actions)), MAX_DISTANCE)
     inputs = [random_state(len(source.outputs), generator) for _ in range(INPUTS)]
-    runs = run_states(defer_xors(actual)[0], inputs, shots, int(generator.integers(2**31)))
+    runs = run_states(defer_xors(actual)[0], inputs, shots, draw_seed(generator))
     for state, found in zip(inputs, runs, strict=True):
         replayed = {}
         for shot in found:

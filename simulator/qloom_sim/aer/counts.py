@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 
 from qloom_model.gates import Op
 from qloom_sim.aer import limits
-from qloom_sim.aer.backend import MPS, is_clifford, run_counts, setup_work, shot_work, stabilizer_work
+from qloom_sim.aer.backend import (
+    MPS,
+    draw_seed,
+    is_clifford,
+    run_counts,
+    setup_work,
+    shot_work,
+    stabilizer_work,
+)
 from qloom_sim.aer.branches import run_branches
 from qloom_sim.aer.experiment import Experiment, defer_xors, final_measurements, results_of, with_xors
 from qloom_sim.aer.one_shot import NARROW, weakly_entangled_shot
@@ -111,6 +119,6 @@ def _method(experiment: Experiment, generator: np.random.Generator) -> tuple[str
 
 def _sample(experiment: Experiment, method: str, shots: int, generator: np.random.Generator) -> NDArray:
     kept, deferred = defer_xors(experiment)
-    counts = run_counts(kept, shots, int(generator.integers(2**31)), method)
+    counts = run_counts(kept, shots, draw_seed(generator), method)
     rows = [results_of(experiment, with_xors(deferred, values)) for values in counts]
     return np.array(rows, np.uint8).repeat(list(counts.values()), axis=0)

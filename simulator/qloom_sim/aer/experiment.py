@@ -35,6 +35,11 @@ class Action(NamedTuple):
     key: Key | None = None
     channel: Any = None
     terms: Clause = Clause((), 0)
+    per_shot: NDArray[np.float64] | None = None  # A gate's angle in each shot. `angles` has a typical one.
+
+    @property
+    def is_fixed_gate(self) -> bool:
+        return self.op.is_gate and self.channel is None and self.per_shot is None
 
 
 class Experiment(NamedTuple):
@@ -67,13 +72,18 @@ class Builder:
         self.spectators = range(len(inputs), len(inputs) + spectators)
         self.width, self.values = len(inputs) + spectators, 0
         self.spare: list[int] = []
+        self.soiled: set[int] = set()  # Spare slots in which noise may have left something.
         self.actions: list[Action] = []
 
-    def slots(self, qubits: Iterable[int]) -> tuple[int, ...]:
+    def slots(self, qubits: Iterable[int], as_left: bool = False) -> tuple[int, ...]:
+        """A slot that a qubit takes is in |0>, unless it is wanted `as_left` by its last user."""
         for qubit in qubits:
             if qubit not in self.slot_of:
                 self.slot_of[qubit] = self.spare.pop() if self.spare else self.width
                 self.width = max(self.width, self.slot_of[qubit] + 1)
+                if self.slot_of[qubit] in self.soiled and not as_left:
+                    self.actions.append(Action(Op.RESET, (self.slot_of[qubit],)))
+                self.soiled.discard(self.slot_of[qubit])
         return tuple(self.slot_of[qubit] for qubit in qubits)
 
     def add(
@@ -110,6 +120,9 @@ class Builder:
 
     def add_noise(self, qubits: Sequence[int], channel: Any) -> None:
         self.actions.append(Action(Op.ID, self.slots(qubits), channel=channel))
+
+    def add_per_shot(self, op: Op, qubits: Sequence[int], angles: NDArray[np.float64]) -> None:
+        self.actions.append(Action(op, self.slots(qubits), (float(angles.max()),), per_shot=angles))
 
     def finish(
         self, outputs: Sequence[int], registers: Sequence[Register], writes: Iterable[tuple[int, int]]
@@ -185,8 +198,9 @@ def schedule_experiment(
 
     Pairs are put off, which changes no result but needs fewer qubits at once.
     """
-    # Scratch qubits start in |0> and are no output, like any other free qubit.
-    held = [qubit for qubit in dict.fromkeys(schedule.source_qubits.tolist()) if qubit != NONE]
+    # Qubits that a rewrite renewed follow the source's. Scratch has no place, and is like any free qubit.
+    placed = [*schedule.source_qubits.tolist(), *range(len(schedule.initial_layout))]
+    held = [qubit for qubit in dict.fromkeys(placed) if qubit != NONE]
     table, builder = stream.operations, Builder(stream.inputs[held].tolist(), spectators, idle)
     angles = bound_angles(table, schedule.formulas, schedule.parameters, parameters).tolist()
     kinds, all_qubits, operands = table.kind.tolist(), table.qubits.tolist(), table.operand.tolist()
@@ -216,6 +230,7 @@ def schedule_experiment(
         if noise:
             noise.before(builder, row, qubits)
         if op == Op.EPR:
+            builder.slots(qubits, as_left=True)
             builder.add(Op.H, qubits[:1])
             builder.add(Op.CX, qubits)
         else:
@@ -225,10 +240,10 @@ def schedule_experiment(
             carried[row] = builder.add(op, qubits, angles[row], guard, keys.get(row), fallback)
         if noise:
             noise.after(builder, row, qubits)
-        # There is no reset, so whatever a fault or noise has left in the slot reaches its next user.
-        builder.spare += [
-            builder.slot_of.pop(qubit) for qubit in vacancies.after(row) if qubit in builder.slot_of
-        ]
+        # There is no reset, so a fault reaches the slot's next user. Noise is to spoil only a pair.
+        emptied = [builder.slot_of.pop(qubit) for qubit in vacancies.after(row) if qubit in builder.slot_of]
+        builder.spare += emptied
+        builder.soiled.update(emptied if noise else ())
     if noise:
         noise.at_end(builder)
     rows = np.flatnonzero(np.isin(table.kind, (Op.MEASURE, Op.XOR))).tolist()
@@ -248,8 +263,7 @@ def _source_keys(schedule: Schedule, stream: Stream) -> dict[int, Key]:
     source_bits = sum(register.size for register in schedule.registers) + schedule.scratch_bits
     seen: Counter[int] = Counter()
     # What a rewrite does to its scratch qubits has no counterpart in the source.
-    scratch = np.setdiff1d(np.arange(schedule.num_qubits), schedule.source_qubits)
-    on_scratch = np.flatnonzero(np.isin(schedule.claims.qubits[:, 0], scratch))
+    on_scratch = np.flatnonzero(schedule.claims.qubits[:, 0] >= len(schedule.initial_layout))
     own = ~((stream.role == Role.BLOCK) & np.isin(stream.subject, on_scratch))
     for row in np.flatnonzero((table.kind == Op.MEASURE) & (table.operand < source_bits) & own).tolist():
         bit = int(table.operand[row])

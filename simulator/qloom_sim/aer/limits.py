@@ -21,7 +21,7 @@ def instruction_count(schedule: Schedule) -> int:
     return sum(program.operations.size for program in schedule.programs)
 
 
-def check_shots_request(schedule: Schedule) -> None:
+def check_run_request(schedule: Schedule) -> None:
     """The refusals that need no simulation."""
     if schedule.parameters:
         names = ", ".join(schedule.parameters[:5]) + (", ..." if len(schedule.parameters) > 5 else "")
@@ -31,6 +31,10 @@ def check_shots_request(schedule: Schedule) -> None:
             f"the schedule is too large for Aer: it has {instruction_count(schedule):,} instructions, and "
             f"shots are limited to {MAX_INSTRUCTIONS:,}. Leave out --shots to get times and an estimate."
         )
+
+
+def check_shots_request(schedule: Schedule) -> None:
+    check_run_request(schedule)
     source_bits = sum(register.size for register in schedule.registers)
     tables = (program.operations for program in schedule.programs)
     if not any(

@@ -15,7 +15,7 @@ from qloom_model.circuit import NONE
 from qloom_model.errors import LimitError
 from qloom_model.gates import Op
 from qloom_sim.aer import limits
-from qloom_sim.aer.backend import MPS, build_circuit, run_circuit
+from qloom_sim.aer.backend import MPS, build_circuit, draw_seed, run_circuit
 from qloom_sim.aer.experiment import Action, Experiment, after_xor, holds
 
 NARROW = 18  # Up to this many qubits, a state vector is quick whatever the circuit.
@@ -61,7 +61,7 @@ def _run(
     while stretch := _next_stretch(actions, (max_bond // bond).bit_length()):
         last, values = stretch[-1], shot.values
         runs = [
-            action._replace(guard=(), fallback=NONE, value=NONE if action.value == NONE else 0)
+            action._replace(guard=(), fallback=NONE, value=min(action.value, 0), per_shot=None)
             for action in stretch
             if action.op != Op.XOR and holds(action.guard, values)
         ]
@@ -116,7 +116,7 @@ def _continue(
     circuit = _prepared(shot, build_circuit(Experiment(actions, shot.width, values, (), []), shot.method))
     if save:
         getattr(circuit, f"save_{shot.method}")(label="state")
-    return run_circuit(circuit, shot.method, shots, int(generator.integers(2**31)))
+    return run_circuit(circuit, shot.method, shots, draw_seed(generator))
 
 
 def _prepared(shot: OneShot, body: QuantumCircuit) -> QuantumCircuit:

@@ -78,7 +78,7 @@ def _up_to_last_measurements(
     if experiment.width <= NARROW:
         return None
     before, slot_of = _split_off_last_measurements(experiment)
-    if not slot_of or not _only_protocol_collapses(before):
+    if not slot_of or not only_protocol_collapses(before):
         return None
     shot = pilot_shot(before, method, generator)
     return None if shot is None else _LastMeasurements(shot, slot_of)
@@ -103,7 +103,7 @@ def _split_off_last_measurements(experiment: Experiment) -> tuple[Experiment, di
     return experiment._replace(actions=kept[::-1]), slot_of
 
 
-def _only_protocol_collapses(experiment: Experiment) -> bool:
+def only_protocol_collapses(experiment: Experiment) -> bool:
     """Whether every measurement is the protocol's, and every reset meets a qubit in a basis state."""
     unsettled: set[int] = set()
     for action in experiment.actions:

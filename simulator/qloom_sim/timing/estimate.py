@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_model.gates import Op
+from qloom_model.hardware import LinkHardware
 from qloom_model.results import ErrorBudget
 from qloom_sim.checks.occupancy import Exposure
 from qloom_sim.checks.rules import link_table
@@ -34,6 +35,12 @@ def error_chances(model: Model) -> NDArray[np.float64]:
     fidelities = np.array([link.hardware.fidelity for link in network.links])
     errors[rows] = 1 - fidelities[link_table(network)[stream.qpu[rows], stream.peer[rows]]]
     return errors
+
+
+def chance_links(model: Model, run: Run) -> list[LinkHardware]:
+    """The links in use whose attempts can fail. Without any, all runs are alike."""
+    used = (model.network.links[link].hardware for link in np.unique(run.pairs["link"]))
+    return [hardware for hardware in used if hardware.success_probability < 1]
 
 
 def find_waits(model: Model, exposure: Exposure, run: Run) -> Waits:

@@ -11,6 +11,8 @@ from qloom_model.results import MakespanStatistics, Timeline
 from qloom_sim.timing.dataflow import critical_seconds
 from qloom_sim.timing.engine import Model, Run
 
+_MANY_RUNS = 200  # From here on, the skewness of the waits costs an interval under 0.5% of its coverage.
+
 
 class Figures(NamedTuple):
     """What is averaged over the runs. Times are in seconds."""
@@ -56,7 +58,11 @@ def _covered(start: NDArray, end: NDArray, group: NDArray, groups: int) -> NDArr
     return np.maximum(lengths, 0.0)
 
 
-def makespan_statistics(makespans: list[float]) -> MakespanStatistics:
+def makespan_statistics(makespans: list[float], retry_seconds: float) -> MakespanStatistics:
+    """`retry_seconds` is the most that one failed attempt can add.
+
+    The interval is Student's, with a higher upper end where the runs may have missed the rare long waits.
+    """
     runs, equal = len(makespans), min(makespans) == max(makespans)
     mean = makespans[0] if equal else math.fsum(makespans) / runs
     deviation = 0.0 if equal else float(np.std(makespans, ddof=1))
@@ -65,8 +71,12 @@ def makespan_statistics(makespans: list[float]) -> MakespanStatistics:
         return MakespanStatistics(mean, deviation, p5, p50, p95, p99, None, None)
     from scipy.special import stdtrit  # Slow to import, and a single run does without.
 
-    margin = float(stdtrit(runs - 1, 0.975)) * deviation / math.sqrt(runs)
-    return MakespanStatistics(mean, deviation, p5, p50, p95, p99, max(mean - margin, 0.0), mean + margin)
+    below = float(stdtrit(runs - 1, 0.975))
+    # Cornish and Fisher's term for the skewness, at the 2 of one pair's wait. Sums of waits have less.
+    above = below + (runs < _MANY_RUNS) * (2 * below**2 + 1) / (3 * math.sqrt(runs))
+    likely = max(deviation, retry_seconds * math.sqrt(3 / runs))  # Even if no attempt was seen to fail.
+    low, high = mean - below * deviation / math.sqrt(runs), mean + above * likely / math.sqrt(runs)
+    return MakespanStatistics(mean, deviation, p5, p50, p95, p99, max(low, 0.0), high)
 
 
 def timeline_of(model: Model, run: Run) -> Timeline:

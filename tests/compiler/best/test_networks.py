@@ -113,7 +113,7 @@ def test_the_time_objective_avoids_a_slow_link():
 
 
 def test_the_fidelity_objective_avoids_a_bad_link(monkeypatch):
-    monkeypatch.setattr("qloom_sim.aer.execute.INPUTS", 2)  # Enough for so wide a gap.
+    monkeypatch.setattr("qloom_sim.aer.fidelity.MOST_INPUTS", 2)  # Enough for so wide a gap.
     hardware = with_one_link(LinkHardware(fidelity=0.995), LinkHardware(fidelity=0.75))
     best, plain = (simulated(hardware, objective, noise=True) for objective in ("fidelity", "pairs"))
     assert best.fidelity > plain.fidelity + 0.2
