@@ -1,10 +1,13 @@
 import gc
+import os
 
 import pytest
 from hypothesis import settings
 
 from qloom.cli import main
 from tests.support.daemons import GHZ, Daemon, tangle
+
+os.environ["QLOOM_STRICT"] = "1"  # In every daemon of the tests, a rewrite that fails is an error.
 
 # The same cases in every run, and no failure because the machine is busy.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -204,6 +204,11 @@ class Run(_Summarised):
     simulation: Simulation
     verdict: Verdict
 
+    def __post_init__(self) -> None:
+        """The verdict gets the compilation's warnings too."""
+        warnings = tuple(dict.fromkeys((*self.compilation.verdict.warnings, *self.verdict.warnings)))
+        object.__setattr__(self, "verdict", replace(self.verdict, warnings=warnings))
+
     @property
     def epr_pairs(self) -> int:
         return self.compilation.epr_pairs

@@ -16,9 +16,10 @@ from qloom_daemon.config import MIB, WorkerConfig
 from qloom_daemon.work import Answer, Failure, Job, Outcome, Report
 from qloom_daemon.worker import intake
 from qloom_daemon.worker.binder import Binder
+from qloom_daemon.worker.proved import compile_and_prove
 from qloom_model import results
 from qloom_model.circuit import Circuit
-from qloom_model.errors import InputError, ScheduleError
+from qloom_model.errors import InputError
 from qloom_model.formats import codec
 from qloom_model.jit import misses
 from qloom_model.network import Network
@@ -31,10 +32,6 @@ from qloom_proto.v1 import service_pb2 as pb
 Request = TypeVar("Request", bound=Message)
 
 _REPORT_SECONDS = 0.1
-
-
-class UnprovedScheduleError(Exception):
-    """The compiler made a schedule that the proof rejects."""
 
 
 class Runner:
@@ -79,14 +76,17 @@ class Runner:
         self._prepare_for(circuit, network, options)
         from qloom_compiler.compile import compile_circuit
 
-        if options.time_limit is not None and options.time_limit > 0:  # Reading counts too.
-            options = replace(options, time_limit=max(options.time_limit - clock.seconds, math.ulp(0)))
-        with clock.running():
-            schedule = compile_circuit(
-                circuit, network, options, threads=self._config.threads, progress=_throttled(report)
-            )
-        report(1.0, schedule.epr_pairs)
-        schedule, verdict = _proved(circuit, schedule)
+        def compile_with(options: Options) -> Schedule:
+            if options.time_limit is not None and options.time_limit > 0:  # Reading counts too.
+                options = replace(options, time_limit=max(options.time_limit - clock.seconds, math.ulp(0)))
+            with clock.running():
+                schedule = compile_circuit(
+                    circuit, network, options, threads=self._config.threads, progress=_throttled(report)
+                )
+            report(1.0, schedule.epr_pairs)
+            return schedule
+
+        schedule, verdict = compile_and_prove(circuit, options, compile_with)
         response = pb.CompileResponse(
             schedule=codec.schedule_to_proto(schedule),
             epr_pairs=schedule.epr_pairs,
@@ -146,8 +146,10 @@ class Stopwatch:
     @contextmanager
     def running(self) -> Iterator[None]:
         start = time.perf_counter() - misses.loading_seconds
-        yield
-        self.seconds += time.perf_counter() - misses.loading_seconds - start
+        try:
+            yield
+        finally:
+            self.seconds += time.perf_counter() - misses.loading_seconds - start
 
 
 @cache
@@ -159,20 +161,8 @@ def _rows_of(schedule: Schedule) -> int:
     return sum(program.operations.size for program in schedule.programs)
 
 
-def _proved(circuit: Circuit, schedule: Schedule) -> tuple[Schedule, Verdict]:
-    from qloom_sim.verify import certify
-
-    try:
-        schedule, verdict = certify(circuit, schedule)
-    except ScheduleError as error:  # The schedule is ours, so this is no fault of the caller's.
-        verdict = Verdict(False, message=str(error))
-    if verdict.equivalent is False:
-        raise UnprovedScheduleError(f"the schedule failed its proof, so it was withheld. {verdict.message}")
-    return schedule, verdict
-
-
 def _verdict_on(circuit: Circuit, verdict: Verdict) -> pb.Verdict:
-    return codec.verdict_to_proto(replace(verdict, warnings=circuit.warnings))
+    return codec.verdict_to_proto(replace(verdict, warnings=circuit.warnings + verdict.warnings))
 
 
 def _parse(kind: type[Request], data: bytes) -> Request:
