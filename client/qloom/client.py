@@ -1,10 +1,10 @@
 """The blocking client."""
 
 import os
-import threading
 import time
 import weakref
 from collections.abc import Callable
+from functools import partial
 from typing import Self, Unpack
 
 import grpc
@@ -13,6 +13,7 @@ from qloom import calls
 from qloom.calls import Call, CircuitLike, Result, ScheduleLike
 from qloom.connection import Attempts, Endpoint
 from qloom.embedded import EmbeddedDaemon
+from qloom.locks import ProcessLock
 from qloom.results import Compilation, Run, Simulation
 from qloom.settings import CompileSettings, RunSettings, SimulateSettings, split_run_settings
 from qloom.transport import CHANNEL_OPTIONS, Tls, translate
@@ -20,6 +21,8 @@ from qloom_model.verdict import Verdict
 
 # Takes each attempt at a streamed call, so that another thread may cancel it.
 Started = Callable[[grpc.Call], None]
+# By process and address, since a forked child cannot use its parent's channel.
+_Channels = dict[tuple[int, str], grpc.Channel]
 
 
 class Client:
@@ -39,12 +42,13 @@ class Client:
         workers: int = 1,
     ) -> None:
         self._endpoint = Endpoint(server, tls, workers)
+        self._recipe = partial(Client, server, tls=tls, timeout=timeout, retries=retries, workers=workers)
         self._timeout = timeout
         self._retries = retries
-        self._channels: dict[str, grpc.Channel] = {}
-        self._lock = threading.Lock()
+        self._channels: _Channels = {}
+        self._lock = ProcessLock()
         # At exit this runs before the private daemon is stopped, or gRPC would log the lost connection.
-        self._hang_up = weakref.finalize(self, _close_channels, self._channels, os.getpid())
+        self._hang_up = weakref.finalize(self, _close_channels, self._channels)
 
     def compile(self, circuit: CircuitLike, **settings: Unpack[CompileSettings]) -> Compilation:
         """Split a circuit over a network. The daemon proves the schedule before it returns it."""
@@ -77,6 +81,10 @@ class Client:
             self._hang_up()
         self._endpoint.close()
 
+    def __reduce__(self) -> tuple:
+        """A copy connects anew, or starts a private daemon of its own."""
+        return self._recipe, ()
+
     def __enter__(self) -> Self:
         return self
 
@@ -95,18 +103,18 @@ class Client:
     def _channel(self) -> grpc.Channel:
         address, credentials = self._endpoint.address(), self._endpoint.credentials
         with self._lock:
-            if address not in self._channels:
-                self._channels[address] = (
+            if (key := (os.getpid(), address)) not in self._channels:
+                self._channels[key] = (
                     grpc.secure_channel(address, credentials, CHANNEL_OPTIONS)
                     if credentials
                     else grpc.insecure_channel(address, CHANNEL_OPTIONS)
                 )
-            return self._channels[address]
+            return self._channels[key]
 
 
-def _close_channels(channels: dict[str, grpc.Channel], owner: int) -> None:
-    while channels and os.getpid() == owner:
-        channels.popitem()[1].close()
+def _close_channels(channels: _Channels) -> None:
+    for key in [key for key in channels if key[0] == os.getpid()]:
+        channels.pop(key).close()
 
 
 def _exchange(channel: grpc.Channel, call: Call, timeout: float | None, started: Started | None) -> bytes:

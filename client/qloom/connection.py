@@ -1,10 +1,10 @@
 """Where a client's calls go, and when a failed one is sent again."""
 
-import threading
 import time
 
 from qloom import transport
 from qloom.embedded import EmbeddedDaemon
+from qloom.locks import ProcessLock
 from qloom.transport import Tls
 from qloom_model.errors import InputError, QloomError
 
@@ -23,7 +23,7 @@ class Endpoint:
         self.name = server if isinstance(server, str) else "the embedded daemon"
         self._server = EmbeddedDaemon(workers) if server is None else server
         self._workers = workers
-        self._lock = threading.Lock()
+        self._lock = ProcessLock()
         self._closed = False
 
     def address(self) -> str:

@@ -3,9 +3,9 @@
 import os
 import subprocess
 import sys
-import threading
 import weakref
 
+from qloom.locks import ProcessLock
 from qloom_model.statuses import UnavailableError
 
 
@@ -21,7 +21,7 @@ class EmbeddedDaemon:
             start_new_session=True,  # Ctrl-C cancels the call, and leaves the daemon for the next one.
         )
         self._address = ""
-        self._lock = threading.Lock()
+        self._lock = ProcessLock()
         self.close = weakref.finalize(self, _stop, self._process, os.getpid())
 
     @property

@@ -1,12 +1,12 @@
 """`qloom.compile` and its kin: a client for each daemon, made on first use and then kept."""
 
 import os
-import threading
 from collections.abc import Mapping
 from typing import Any, Unpack
 
 from qloom.calls import CircuitLike, ScheduleLike, schedule_of
 from qloom.client import Client
+from qloom.locks import ProcessLock
 from qloom.results import Compilation, Run, Simulation, bind_values
 from qloom.settings import CompileSettings, RunSettings, SimulateSettings
 from qloom_model.schedule import Schedule
@@ -15,8 +15,8 @@ from qloom_model.verdict import Verdict
 # A daemon's "HOST:PORT", a client for one, or None for the private daemon.
 Server = str | Client | None
 
-_lock = threading.Lock()
-# By process too, since a forked child cannot use its parent's channel.
+_lock = ProcessLock()
+# By process too, so that a forked child does not share its parent's private daemon.
 _clients: dict[tuple[int, str | None], Client] = {}
 
 

@@ -151,7 +151,7 @@ def test_shots_follow_the_source_in_a_random_order(client):
 
 
 def test_a_circuit_is_compiled_once_and_commuting_strings_share_a_run(client, sent):
-    estimator = qloom.Estimator(server=client)
+    estimator = qloom.Estimator(server=client, default_precision=0.5)
     result_of(estimator, (ANSATZ, ["ZZII", "IZIX", SparsePauliOp(["IIYX", "ZIII"])], VALUES[0, 0]))
     assert sent == ["Compile", "Simulate"]
     result_of(copy.deepcopy(estimator), (ANSATZ.copy(), SparsePauliOp(["XXXX", "YYYY"]), VALUES[1]))

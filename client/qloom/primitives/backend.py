@@ -13,10 +13,12 @@ from qiskit.transpiler import Target
 
 from qloom.primitives.job import Job
 from qloom.primitives.runner import Runner, Session, Settings, Source, snapshots
-from qloom.primitives.sampler import DEFAULT_SHOTS, shots_of
+from qloom.primitives.shots import DEFAULT_SHOTS, check_result_size, shots_of
 from qloom.primitives.target import backend_target
 from qloom.results import named_values
 from qloom_model.errors import InputError, NetworkError
+
+_BYTES_PER_RECORD = 16  # A shot's entry in our list, and in the copy that Qiskit makes.
 
 
 class Backend(BackendV2):
@@ -62,6 +64,8 @@ class Backend(BackendV2):
             for circuit, source, bind in zip(circuits, snapshots(circuits), binds, strict=True)
             for values in _bindings(bind)
         ]
+        if chosen["memory"]:
+            check_result_size(_BYTES_PER_RECORD * shots * len(tasks))
 
         def work(session: Session) -> Result:
             return Result.from_dict(
@@ -103,14 +107,19 @@ def _experiment(
     shots: int,
     with_memory: bool,
 ) -> dict[str, Any]:
-    loaded = session.load(source)
-    packed = np.packbits(loaded.sample(values, shots), axis=1, bitorder="little")
-    memory = [hex(int.from_bytes(shot.tobytes(), "little")) for shot in packed]
+    loaded, counts, memory = session.load(source), Counter[str](), list[str]()
+    for outcomes, order in loaded.sample(values, shots):
+        packed = np.packbits(outcomes, axis=1, bitorder="little")
+        keys = [hex(int.from_bytes(outcome.tobytes(), "little")) for outcome in packed]
+        for key, count in zip(keys, np.bincount(order).tolist(), strict=True):
+            counts[key] += count
+        if with_memory:
+            memory += map(keys.__getitem__, order.tolist())
     return {
         "shots": shots,
         "success": True,
         "status": "DONE",
         "header": header,
-        "data": {"counts": dict(Counter(memory)), **({"memory": memory} if with_memory else {})},
+        "data": {"counts": dict(counts), **({"memory": memory} if with_memory else {})},
         "metadata": loaded.metadata(),
     }

@@ -1,48 +1,70 @@
 """Qiskit's `BaseEstimatorV2`."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
+from qiskit import QuantumCircuit
 from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveResult, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub, EstimatorPubLike
 
 from qloom.primitives.job import Job
 from qloom.primitives.observables import (
+    Observables,
     basis_values,
     commuting_groups,
-    pauli_terms,
-    support,
+    gather_terms,
+    largest_spread,
+    single_groups,
+    term_values,
     with_measurements,
 )
 from qloom.primitives.runner import Loaded, Runner, Session, Settings, Source, snapshots
-from qloom.primitives.sampler import shots_of
+from qloom.primitives.shots import shots_of
 from qloom_model.errors import InputError, LimitError
 from qloom_model.results import MAX_SHOTS
 
 FALLBACK_SHOTS = 4096  # Where values are wanted exact, but cannot be.
+FINEST_PRECISION = MAX_SHOTS**-0.5  # That shots reach. Any finer one asks for exact values.
+
+
+@dataclass
+class EstimatorOptions:
+    """As those of Qiskit's `BackendEstimatorV2`. Each call of `run` reads them."""
+
+    default_precision: float
+    abelian_grouping: bool = True  # Whether terms that commute qubit by qubit share their shots.
+    seed_simulator: int | None = None
 
 
 class _Task(NamedTuple):
-    source: Source
+    source: Source  # With measurements, unless values are to be exact.
+    unmeasured: QuantumCircuit | None  # If they are: a copy, in case they cannot be.
     parameters: tuple[str, ...]
     values: NDArray[np.float64]  # [bindings, parameters]
-    observables: list[dict[str, float]]
+    observables: Observables
     cases: NDArray[np.int64]  # [*shape, 2] the binding and the observable of each result
     precision: float
+    is_grouped: bool
 
 
 class Estimator(BaseEstimatorV2):
     """Estimates observables by running circuits' schedules on a model of a network.
 
     It takes the keywords of `qloom.run`. A precision p takes 1/p^2 shots for each group of
-    Pauli strings, and `shots` sets it that way. Without noise the default is 0, which is exact.
+    terms, and `shots` sets it that way. Without noise the default is 0, which is exact.
     """
 
-    def __init__(self, *, default_precision: float | None = None, **settings: Unpack[Settings]) -> None:
+    def __init__(
+        self,
+        *,
+        default_precision: float | None = None,
+        options: Mapping[str, Any] | None = None,
+        **settings: Unpack[Settings],
+    ) -> None:
         if settings.get("preserve") == "counts":
             raise InputError(
                 'an Estimator needs the state of a circuit, and preserve="counts" keeps only its counts. '
@@ -51,95 +73,115 @@ class Estimator(BaseEstimatorV2):
         self._runner = Runner(settings)
         if default_precision is None and (settings.get("shots") or self._runner.options.noise):
             default_precision = shots_of(settings.get("shots"), FALLBACK_SHOTS) ** -0.5
-        self._default_precision = self._checked(default_precision or 0.0)
+        self._options = EstimatorOptions(**{"default_precision": default_precision or 0.0, **(options or {})})
+        self._checked(self.default_precision)
+
+    @property
+    def options(self) -> EstimatorOptions:
+        return self._options
 
     @property
     def default_precision(self) -> float:
-        return self._default_precision
+        return self._options.default_precision
 
     @property
     def seed(self) -> Any:
         return self._runner.seed
 
     def run(self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None) -> Job:
-        precision = self._default_precision if precision is None else precision
+        precision = self.default_precision if precision is None else precision
         coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
-        sources = snapshots([pub.circuit for pub in coerced], with_measurements)
-        tasks = [self._task(pub, source) for pub, source in zip(coerced, sources, strict=True)]
+        exact = {id(pub.circuit): pub.circuit for pub in coerced if self._is_exact(pub)}
+        copies = {key: circuit.copy() for key, circuit in exact.items()}
+        plain = iter(snapshots([pub.circuit for pub in coerced if self._is_exact(pub)]))
+        measured = iter(snapshots([p.circuit for p in coerced if not self._is_exact(p)], with_measurements))
+        tasks = [
+            self._task(pub, next(plain), copies[id(pub.circuit)])
+            if self._is_exact(pub)
+            else self._task(pub, next(measured), None)
+            for pub in coerced
+        ]
         return self._runner.submit(
-            lambda session: PrimitiveResult([_estimate(session, task) for task in tasks], {"version": 2})
+            lambda session: PrimitiveResult([_estimate(session, task) for task in tasks], {"version": 2}),
+            self._options.seed_simulator,
         )
 
-    def _task(self, pub: EstimatorPub, source: Source) -> _Task:
+    def _is_exact(self, pub: EstimatorPub) -> bool:
+        return self._checked(pub.precision) < FINEST_PRECISION and not self._runner.options.noise
+
+    def _task(self, pub: EstimatorPub, source: Source, unmeasured: QuantumCircuit | None) -> _Task:
         bindings, observables = pub.parameter_values, pub.observables
         names = tuple(parameter.name for parameter in pub.circuit.parameters)
         numbers = (np.arange(each.size).reshape(each.shape) for each in (bindings, observables))
         return _Task(
             source,
+            unmeasured,
             names,
             bindings.as_array(names).reshape(bindings.size, len(names)),
-            [pauli_terms(observables[index]) for index in np.ndindex(observables.shape)],
+            gather_terms([observables[index] for index in np.ndindex(observables.shape)]),
             np.stack(np.broadcast_arrays(*numbers), axis=-1),
-            self._checked(pub.precision),
+            pub.precision,
+            self._options.abelian_grouping,
         )
 
     def _checked(self, precision: float) -> float:
         if not 0 <= precision < math.inf:
             raise InputError(f"the precision must be a number from 0 up, not {precision!r}.")
-        if self._runner.options.noise and 0 < precision < MAX_SHOTS**-0.5:
+        if self._runner.options.noise and 0 < precision < FINEST_PRECISION:
             raise LimitError(
                 f"with noise, a precision of {precision:g} takes over {MAX_SHOTS:,} shots. "
-                f"Ask for {MAX_SHOTS**-0.5:g} or more."
+                f"Ask for {FINEST_PRECISION:g} or more."
             )
         return precision
 
 
 def _estimate(session: Session, task: _Task) -> PubResult:
     loaded, shape = session.load(task.source), task.cases.shape[:-1]
-    indices_of = defaultdict(list)
-    for index in np.ndindex(shape):
-        indices_of[int(task.cases[index][0])].append(index)
-    evs, variances, most_shots = np.zeros(shape), np.zeros(shape), 0
-    for binding, indices in indices_of.items():
+    bindings, rows = task.cases.reshape(-1, 2).T
+    evs, variances, shots = np.zeros(len(rows)), np.zeros(len(rows)), 0
+    unmeasured = task.unmeasured
+    for binding in np.unique(bindings):
+        places = np.flatnonzero(bindings == binding)
         values = dict(zip(task.parameters, task.values[binding].tolist(), strict=True))
-        observables = [task.observables[task.cases[index][1]] for index in indices]
-        paulis = frozenset(label for terms in observables for label, weight in terms.items() if weight)
-        means = np.array(
-            [sum(w for label, w in terms.items() if not support(label)) for terms in observables]
-        )
-        spreads = np.zeros(len(indices))
-        for group in commuting_groups(paulis):
-            weights = np.array([[terms.get(label, 0.0) for terms in observables] for label in group])
-            mean, variance, shots = _measure(loaded, task, values, group, weights)
-            means, spreads, most_shots = means + mean, spreads + variance, max(most_shots, shots)
-        for place, index in enumerate(indices):
-            evs[index], variances[index] = means[place], spreads[place]
-    metadata = {
-        "target_precision": task.precision,
-        "shots": most_shots,
-        "circuit_metadata": task.source.metadata,
-    }
-    data = DataBin(evs=evs, stds=np.sqrt(variances, out=variances), shape=shape)
+        observables = task.observables.take(rows[places])
+        evs[places] = observables.constants
+        if not observables.terms:
+            continue
+        if unmeasured is not None:
+            if means := loaded.exact_means(values, observables.terms):
+                evs[places] += observables.weights @ np.array(means)
+                continue
+            loaded, unmeasured = session.load(*snapshots([unmeasured], with_measurements)), None
+        shots = _shots_for(task.precision)
+        sampled, variances[places] = _sample(loaded, values, observables, shots, task.is_grouped)
+        evs[places] += sampled
+    metadata = {"target_precision": task.precision, "shots": shots, "circuit_metadata": task.source.metadata}
+    data = DataBin(evs=evs.reshape(shape), stds=np.sqrt(variances).reshape(shape), shape=shape)
     return PubResult(data, metadata | loaded.metadata())
 
 
-def _measure(
-    loaded: Loaded, task: _Task, values: dict[str, float], group: Sequence[str], weights: NDArray
-) -> tuple[NDArray, NDArray, int]:
-    """One run. `weights` is [strings, observables]. Gives their means, the means' variances and the shots."""
-    first_bit = task.source.num_bits - len(group[0])
-    parities = [tuple(first_bit + qubit for qubit in support(label)) for label in group]
-    exact = task.precision < MAX_SHOTS**-0.5
-    shots = (
-        math.ceil(round(max(task.precision, MAX_SHOTS**-0.5) ** -2, 6)) if task.precision else FALLBACK_SHOTS
+def _shots_for(precision: float) -> int:
+    return (
+        max(math.ceil(round(max(precision, FINEST_PRECISION) ** -2, 6)), 1) if precision else FALLBACK_SHOTS
     )
-    result = loaded.run(values | basis_values(tuple(group)), max(shots, 1), parities if exact else ())
-    if result.parities:
-        return np.array(result.parities) @ weights, np.zeros(weights.shape[1]), 0
-    outcomes, counts = loaded.table(result)
-    signs = np.stack(
-        [1.0 - 2 * np.bitwise_xor.reduce(outcomes[:, bits], axis=1) for bits in parities], axis=1
-    )
-    samples, shots = signs @ weights, int(counts.sum())
-    mean = counts @ samples / shots
-    return mean, counts @ (samples - mean) ** 2 / shots**2, shots
+
+
+def _sample(
+    loaded: Loaded, values: dict[str, float], observables: Observables, shots: int, is_grouped: bool
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each observable's mean without its constant, and the variance of that, from a run for each group."""
+    terms, by_term = observables.terms, observables.weights.tocsc()
+    means, variances = np.zeros((2, len(observables.constants)))
+    for group in commuting_groups(terms) if is_grouped else single_groups(terms):
+        outcomes, counts = loaded.counts(values | basis_values(group.basis), shots)
+        outcomes = outcomes[:, -len(group.basis) :]
+        rows = np.unique(by_term[:, group.terms].indices)
+        weights = by_term[:, group.terms][rows]
+        samples = weights @ np.array([term_values(terms[term], outcomes) for term in group.terms])
+        mean, spreads = samples @ counts / shots, np.array([largest_spread(terms[t]) for t in group.terms])
+        seen = (samples - mean[:, None]) ** 2 @ counts / shots**2
+        # Shots may agree by luck. Then two errors still reach the far end of Wilson's interval.
+        unseen = weights.power(2) @ (4 * spreads / (shots + 3)) ** 2
+        means[rows] += mean
+        variances[rows] += np.minimum(seen + unseen, (abs(weights) @ spreads) ** 2 / shots)
+    return means, variances

@@ -1,5 +1,6 @@
 """Work in the background that can be cancelled while it runs, which Qiskit's `PrimitiveJob` cannot."""
 
+import os
 import threading
 import uuid
 from collections.abc import Callable
@@ -10,19 +11,29 @@ import grpc
 from qiskit.primitives import BasePrimitiveJob
 from qiskit.providers import BackendV2, JobError, JobStatus, JobTimeoutError, JobV1
 
+from qloom.locks import ProcessLock
+
 
 class Job(JobV1, BasePrimitiveJob):
     """Serves the primitives and the backend alike. It is QUEUED until it holds `turn`."""
 
     def __init__(
-        self, work: Callable[["Job"], Any], turn: threading.Lock, backend: BackendV2 | None = None
+        self, work: Callable[["Job"], Any], turn: ProcessLock, backend: BackendV2 | None = None
     ) -> None:
         super().__init__(backend, str(uuid.uuid4()))
         self._status = JobStatus.QUEUED
         self._outcome: Any = None  # The result, or the exception.
         self._rpc: grpc.Call | None = None
-        self._changed = threading.Condition()
+        self._changed, self._process = threading.Condition(), os.getpid()
         threading.Thread(target=self._run, args=(work, turn), name="qloom job", daemon=True).start()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A job that is pickled or copied ends first, as Qiskit's own does."""
+        self.wait_for_final_state()
+        return {**vars(self), "_changed": None, "_rpc": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = {**state, "_changed": threading.Condition()}
 
     def submit(self) -> None:
         raise JobError("the job was submitted when it was made.")
@@ -42,6 +53,10 @@ class Job(JobV1, BasePrimitiveJob):
     def wait_for_final_state(
         self, timeout: float | None = None, wait: float = 5, callback: Callable | None = None
     ) -> None:
+        if self.in_final_state():
+            return
+        if os.getpid() != self._process:
+            raise JobError(f"job {self.job_id()} runs in the parent of this process. Run it again here.")
         if callback:
             super().wait_for_final_state(timeout, wait, callback)
         try:
@@ -54,6 +69,8 @@ class Job(JobV1, BasePrimitiveJob):
 
     def cancel(self) -> bool:
         """Stop the job, and its work in the daemon. False if it had ended already."""
+        if os.getpid() != self._process:  # Its lock and its call are another process's.
+            return self.cancelled()
         self._change(JobStatus.CANCELLED)
         if self._rpc:
             self._rpc.cancel()
@@ -65,7 +82,7 @@ class Job(JobV1, BasePrimitiveJob):
         if self.cancelled():
             rpc.cancel()
 
-    def _run(self, work: Callable[["Job"], Any], turn: threading.Lock) -> None:
+    def _run(self, work: Callable[["Job"], Any], turn: ProcessLock) -> None:
         with turn:
             try:
                 if self._change(JobStatus.RUNNING):

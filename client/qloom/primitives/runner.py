@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-import threading
+import warnings
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from qiskit.providers import BackendV2
 
 from qloom import calls
 from qloom import settings as known
+from qloom.locks import ProcessLock
 from qloom.primitives.job import Job
 from qloom.results import Compilation, named_values
 from qloom.shortcuts import Server, client_for
@@ -83,7 +84,7 @@ class Runner:
         self.options = known.simulation_options_of({**simulating, "noise": noise, "timeline": False})
         self.values = named_values(self.settings.get("values", {}))
         self._compilations: OrderedDict[bytes, Compilation] = OrderedDict()
-        self._turn = threading.Lock()
+        self._turn = ProcessLock()
         client_for(self.settings.get("server"))  # A bad address is refused here, and the daemon starts.
 
     def __reduce__(self) -> tuple:
@@ -107,6 +108,8 @@ class Runner:
             # With a progress function the call is streamed, and so can be cancelled.
             settings = {"progress": lambda progress: None, **self._compiling}
             self._compilations[key] = self.send(calls.compile_call(source.message, settings), job)
+            for warning in self._compilations[key].verdict.warnings:
+                warnings.warn(warning, stacklevel=1)  # The caller is on another thread.
             if len(self._compilations) > KEPT_COMPILATIONS:
                 self._compilations.popitem(last=False)
         self._compilations.move_to_end(key)
@@ -135,38 +138,37 @@ class Loaded:
         self._session, self._source, self._compilation = session, source, compilation
         self._makespans: list[float] = []
 
-    def run(
-        self, values: Mapping[str, float], shots: int, parities: Iterable[tuple[int, ...]] = ()
-    ) -> SimulationResult:
-        schedule = self._compilation.schedule
-        given = self._session.runner.values | dict(values)
-        return self._simulate(
-            bind_schedule(schedule, {name: given[name] for name in schedule.parameters if name in given}),
-            shots=shots,
-            parities=tuple(parities),
-        )
+    def exact_means(self, values: Mapping[str, float], terms: tuple[str, ...]) -> tuple[float, ...]:
+        """Of some terms of observables in the final state. Empty where only shots can tell."""
+        return self._simulate(self._bound(values), observables=terms).expectation_values
 
-    def sample(self, values: Mapping[str, float], shots: int) -> NDArray[np.uint8]:
-        """[shots, bits]. Shots are independent, so counts in a random order are as good as a record."""
-        if not _writes_a_result(self._compilation.schedule):
-            return np.zeros((shots, self._source.num_bits), np.uint8)
-        parts = []
-        for done in range(0, shots, MAX_SHOTS):
-            outcomes, counts = self.table(self.run(values, min(shots - done, MAX_SHOTS)))
-            parts.append(outcomes[self._session.generator.permutation(np.arange(len(counts)).repeat(counts))])
-        return np.concatenate(parts)
-
-    def table(self, result: SimulationResult) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+    def counts(self, values: Mapping[str, float], shots: int) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
         """The outcomes as [outcomes, bits], and how often each came."""
-        digits = np.frombuffer("".join(result.counts).replace(" ", "").encode(), np.uint8) & np.uint8(1)
-        outcomes = digits.reshape(len(result.counts), -1)[:, ::-1]
-        return outcomes[:, : self._source.num_bits], np.array(list(result.counts.values()))
+        if not _writes_a_result(self._compilation.schedule):
+            return np.zeros((1, self._source.num_bits), np.uint8), np.array([shots])
+        counts = self._simulate(self._bound(values), shots=shots).counts
+        digits = np.frombuffer("".join(counts).replace(" ", "").encode(), np.uint8) & np.uint8(1)
+        outcomes = digits.reshape(len(counts), -1)[:, ::-1]
+        return outcomes[:, : self._source.num_bits], np.array(list(counts.values()))
+
+    def sample(self, values: Mapping[str, float], shots: int) -> Iterator[tuple[NDArray[np.uint8], NDArray]]:
+        """The shots in parts: some outcomes, and the number of each shot's among them.
+
+        Shots are independent, so counts in a random order are as good as a record.
+        """
+        for done in range(0, shots, MAX_SHOTS):
+            outcomes, counts = self.counts(values, min(shots - done, MAX_SHOTS))
+            yield outcomes, self._session.generator.permutation(np.arange(len(counts)).repeat(counts))
 
     def metadata(self) -> dict[str, Any]:
         """What one shot costs the network. The makespan is the mean over the runs so far."""
         if not self._makespans:
             self._simulate(self._compilation.schedule, noise=False)
         return {"epr_pairs": self._compilation.epr_pairs, "makespan_seconds": float(np.mean(self._makespans))}
+
+    def _bound(self, values: Mapping[str, float]) -> Schedule:
+        schedule, given = self._compilation.schedule, self._session.runner.values | dict(values)
+        return bind_schedule(schedule, {name: given[name] for name in schedule.parameters if name in given})
 
     def _simulate(self, schedule: Schedule, **changes: Any) -> SimulationResult:
         session = self._session
