@@ -7,10 +7,11 @@
 `AsyncClient` call that or any other. `Sampler`, `Estimator` and `Backend` run a Qiskit program on a network.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+TYPE_CHECKING = False  # Nothing is imported here, not even `typing`: the command could not yet take a Ctrl-C.
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from qloom.aio import AsyncClient
     from qloom.client import Client
     from qloom.export.instructions import Instruction
@@ -68,7 +69,9 @@ __all__ = [
 ]  # fmt: skip
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
+    from importlib import import_module
+
     if name == "__version__":
         return import_module("importlib.metadata").version("qloom")
     if name not in _MODULE_OF:

@@ -228,6 +228,30 @@ def test_the_embedded_daemon_matches_a_served_one_and_loads_no_qiskit(client, tm
     assert (tmp_path / "out.qasm").read_text() == client.compile(text, qpus=3, seed=9).to_qasm2()
 
 
+INTERRUPTED_IMPORT = """
+import runpy, signal, sys
+
+class Interrupter:
+    def find_spec(self, name, *_, wanted=sys.argv.pop(1)):
+        if name == wanted:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:  # As NumPy does while it loads.
+                raise ImportError from None
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Interrupter())
+runpy.run_module("qloom", run_name="__main__")
+"""
+
+
+@pytest.mark.parametrize("module", ["qloom.cli", "argparse", "numpy"])
+def test_ctrl_c_during_the_imports_is_quiet(module):
+    command = [sys.executable, "-c", INTERRUPTED_IMPORT, module, "show", "schedule.json"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (-signal.SIGINT, "interrupted\n")
+
+
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_nothing_outlives_the_command(long_schedule, tmp_path, ending):
     qloom.save_schedule(long_schedule, tmp_path / "schedule.pb")

@@ -1,5 +1,6 @@
 """The Dask backend, on a real cluster of processes."""
 
+import inspect
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -59,6 +60,16 @@ def test_dask_gives_the_same_schedule_progress_and_errors(front, client):
     assert there.to_qasm2() == client.compile(text, qpus=4, seed=5).to_qasm2()
     assert reports and caught.value.line == 5
     assert psutil.Process(front.process.pid).children() == []
+
+
+def test_the_private_parts_of_dask_that_we_use_are_still_there(front, cluster):
+    """If this fails, mend the backend before the bound in pyproject.toml is raised."""
+    assert "span_metadata" in inspect.signature(distributed.Client._graph_to_futures).parameters
+    assert inspect.iscoroutinefunction(distributed.client.FutureState.wait)
+    with front.client() as remote, pytest.raises(qloom.CircuitError):
+        remote.compile(TYPO, seed=1)
+    spans = cluster.scheduler.extensions["spans"].spans.values()
+    assert spans and not any(span.metadata for span in spans)
 
 
 def test_cancelling_stops_the_job_on_the_cluster(front, cluster, long_schedule):

@@ -1,12 +1,12 @@
 """The `qloom` command. A subcommand's module is imported only once it is chosen, so --help is quick."""
 
 import os
-import signal
 import sys
 from collections.abc import Sequence
 
 from qloom.cli.arguments import make_parser
 from qloom.cli.exit_codes import BAD_INPUT, FAILED
+from qloom.interrupts import end_interrupted
 from qloom.text import printable
 from qloom_model.errors import InputError, QloomError
 
@@ -32,11 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return code
     except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        # Ending by the signal itself is what stops a shell's loop.
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-        signal.raise_signal(signal.SIGINT)
-        return FAILED
+        return end_interrupted()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or the last flush fails too.
         return FAILED

@@ -18,6 +18,7 @@ from qloom.cli.commands import tls_of
 from qloom.cli.exit_codes import BAD_INPUT, DONE, FAILED
 from qloom.cli.session import check_outputs
 from qloom.cli.sweep_table import Row, Table
+from qloom.interrupts import imports_are_over
 from qloom.text import printable
 from qloom_daemon.config import available_cores
 from qloom_model.errors import InputError, QloomError
@@ -62,6 +63,7 @@ def execute(arguments: Namespace) -> int:
     table = Table(Path(arguments.output))
     waiting = [case for case in cases if not table.is_done(case.heading)]
     if waiting:
+        imports_are_over()
         asyncio.run(_run_all(waiting, len(cases), table, arguments))
     rows = table.finish([case.heading for case in cases])
 
@@ -145,6 +147,8 @@ async def _run_case(client: AsyncClient, case: Case) -> Row:
     except QloomError as error:
         status = "refused" if isinstance(error, InputError) else "failed"
         return {**case.heading, "status": status, "error": printable(" ".join(str(error).split()))}
+    for warning in compilation.verdict.warnings:
+        tqdm.write(printable(f"warning: {case.heading['circuit']}: {warning}"), file=sys.stderr)
     figures = compilation.to_dict() | simulation.to_dict()
     figures |= figures["pairs_by_protocol"]
     return {name: str(value) for name, value in figures.items()} | case.heading | {"status": "ok"}
