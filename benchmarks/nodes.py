@@ -40,8 +40,8 @@ _BITS = "x q[1]; c[1] = measure q[1]; c[2] = measure q[2]; if (c[1] && !c[2]) x 
 _PAIRS = """for int i in [1:200] { ry(pi/200) q[0]; barrier q[0]; }
 cx q[0], q[2]; barrier q; h q[2]; cx q[1], q[2]; h q[2]; barrier q; c = measure q;"""
 _S = "s q[0]; barrier q; x q[0]; cx q[0], q[1]; barrier q; c = measure q;"
-_BELL = """h q[0]; cx q[0], q[1]; s q; barrier q; cx q[0], q[1]; h q[0]; sx q[1]; barrier q; sx q[1]; barrier q;
-c = measure q;"""
+_BELL = """h q[0]; cx q[0], q[1]; s q; barrier q; cx q[0], q[1]; h q[0]; sx q[1]; barrier q;
+sx q[1]; barrier q; c = measure q;"""
 _ALL_TO_ALL = """h q[0]; cx q[0], q[1]; cx q[1], q[2]; cx q[2], q[3]; s q[1]; s q[3]; barrier q;
 cx q[1], q[3]; cx q[0], q[2]; cx q[0], q[1]; cx q[0], q[3]; barrier q; cx q[0], q[3]; h q[0]; barrier q;
 c = measure q;"""

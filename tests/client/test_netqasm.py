@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -17,11 +18,11 @@ from qiskit.quantum_info import Operator, Statevector
 from scipy.stats import binomtest
 
 import qloom
-from qloom.export.netqasm.gates import GATES
+from qloom.export.netqasm.cliffords import portable_gates
 from qloom_model.circuit import Clause, Register, Row
 from qloom_model.gates import ANGLE_COUNT, WIDTH, Op
 from tests.model.handmade import bell_schedule, on_one_qpu, remote_cx, schedule_of
-from tests.support import qasm
+from tests.support import qasm, random_qasm
 from tests.support.daemons import ANSATZ, GHZ, tangle
 from tests.support.netqasm_nodes import run_application
 
@@ -36,10 +37,10 @@ def compilation_of(schedule):
 def run(tmp_path):
     """Exports a compilation, and gives each shot's registers as numbers. Each must take exactly its pairs."""
 
-    def run(compilation, shots):
+    def run(compilation, shots, late=None):
         compilation.save_netqasm(tmp_path / "app")
         planned = Counter(tuple(sorted(ends)) for ends in compilation.schedule.pairs.qpus.tolist())
-        found = run_application(tmp_path / "app", shots)
+        found = run_application(tmp_path / "app", shots, late)
         assert [world.pairs for _, world in found] == [planned] * shots
         return [
             {name: sum(value << index for index, value in bits.items()) for name, bits in registers.items()}
@@ -157,17 +158,63 @@ def test_a_pair_may_arrive_in_a_qubit_that_an_x_cleared(run):
     assert run(compilation_of(schedule), 8) == [{"c": 0}] * 8
 
 
-@pytest.mark.parametrize("op", [op for op in Op if op.is_gate and op != Op.SWAP], ids=lambda op: op.name)
-def test_every_gate_is_its_qiskit_namesake(op):
-    name, angles = op.name.lower(), [0.3, -1.9, 7.1, 2.2][: ANGLE_COUNT[op]]
-    circuit = QuantumCircuit(int(WIDTH[op]))
-    for gate in GATES[name](*angles, *range(WIDTH[op])):
+@pytest.mark.parametrize("late", ["qpu0", "qpu1", "qpu2", "qpu3"])
+def test_bits_and_pairs_reach_the_right_peer_whoever_starts_last(client, run, late):
+    source = """OPENQASM 3; include "stdgates.inc"; qubit[4] q; bit[4] c;
+        x q[1]; cx q[1], q[3]; cx q[2], q[3]; cx q[0], q[3]; barrier q; c[1:3] = measure q[1:3];
+        if (c[1] && !c[2] && c[3]) x q[0]; c[0] = measure q[0];"""
+    compilation = client.compile(source, qpus=4, data_qubits=1, initial_layout=range(4), rewrite=False)
+    assert compilation.epr_pairs >= 3
+    assert run(compilation, 2, late) == [{"c": 0b1011}] * 2
+
+
+def is_its_namesake(op, angles):
+    """Whether the gates that stand for it are right. They may hold no S, which SimulaQron lacks."""
+    name, qubits, standard = op.name.lower(), tuple(range(WIDTH[op])), get_standard_gate_name_mapping()
+    circuit = QuantumCircuit(len(qubits))
+    for gate in portable_gates(name, tuple(angles), qubits):
+        assert gate.name != "S"
+        if gate.name == "K":
+            circuit.unitary(np.array([[1, -1j], [1j, -1]]) / math.sqrt(2), gate.qubits)
+            continue
         method = {"cnot": "cx", "cphase": "cz"}.get(gate.name, gate.name.lower().replace("rot_", "r"))
         getattr(circuit, method)(*[gate.angle] * (gate.angle is not None), *gate.qubits)
-    assert Operator(circuit).equiv(get_standard_gate_name_mapping()[name].base_class(*angles), atol=1e-12)
+    return Operator(circuit).equiv(standard[name].base_class(*angles), atol=1e-12)
 
 
-@pytest.mark.parametrize("angle", [math.pi / 2**14, 300 * math.pi / 2**8, -1e-9, 1.0, -2.5, 1e9, math.pi])
+@pytest.mark.parametrize("op", [op for op in Op if op.is_gate and op != Op.SWAP], ids=lambda op: op.name)
+def test_every_gate_is_its_qiskit_namesake(op):
+    assert is_its_namesake(op, [0.3, -1.9, 7.1, 2.2][: ANGLE_COUNT[op]])
+    for quarters in np.random.default_rng(op).integers(-4, 5, (6, ANGLE_COUNT[op])):
+        assert is_its_namesake(op, (quarters * math.pi / 2).tolist())
+
+
+@pytest.mark.parametrize(
+    ("op", "angles"),
+    [
+        (Op.U, (0, 0.3, math.pi / 2 - 0.3)),
+        (Op.R, (math.pi, math.pi / 4)),
+        (Op.CU, (math.pi, 0.3, 0.3 + math.pi, -0.3)),
+        (Op.CU, (0, 0.3, math.pi - 0.3, math.pi / 2)),
+    ],
+)
+def test_a_clifford_gate_with_odd_angles_takes_no_rotation(op, angles):
+    assert is_its_namesake(op, angles)
+    assert all(gate.angle is None for gate in portable_gates(op.name.lower(), angles, (0, 1)[: WIDTH[op]]))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_clifford_circuit_takes_only_gates_of_a_stabilizer_engine(client, tmp_path, seed):
+    names = ["h", "s", "sdg", "sx", "y", "cx", "cx", "cz", "cy", "swap"]
+    settings = [{}, {"strategy": "greedy"}, {"qpus": 3}, {"network": EXAMPLES / "superconducting-chips.json"}]
+    text = random_qasm(seed, 6, 40, dynamic=seed > 3, names=names)
+    client.compile(text, effort="fast", **settings[seed % 4]).save_netqasm(tmp_path)
+    programs = "".join(path.read_text().partition("def run(")[2] for path in tmp_path.glob("app_*.py"))
+    assert "cphase" in programs or "cnot" in programs
+    assert set(re.findall(r"\]\.(\w+)", programs)) <= {"X", "Y", "Z", "H", "K", "cnot", "cphase"}
+
+
+@pytest.mark.parametrize("angle", [math.pi / 2**14, 300 * math.pi / 2**8, -1e-9, 1.0, -2.5, 1e9, math.pi / 4])
 def test_an_angle_reaches_the_executor_within_the_stated_bound(tmp_path, angle):
     compilation_of(on_one_qpu([Row(Op.RZ, (0,), (angle,))])).save_netqasm(tmp_path)
     ((_, world),) = run_application(tmp_path, 1)
@@ -193,7 +240,9 @@ def test_netqasm_finds_every_file_that_it_expects(command, tmp_path):
         ("qpu0", "qpu1"),
         ("qpu1", "qpu2"),
     ]
-    assert 0.9 < network.links[0].fidelity < 1
+    # What SquidASM does not leave whole it leaves wholly mixed: a pair, or each qubit of a gate.
+    assert (1 + 3 * network.links[0].fidelity) / 4 == pytest.approx(0.94)
+    assert ((1 + 3 * network.nodes[0].gate_fidelity) / 4) ** 2 == pytest.approx(1 - 8.2e-3)
     assert load_roles_config(folder / "roles.yaml") == {f"qpu{i}": f"qpu{i}" for i in range(3)}
     assert load_app_config_file(folder, "qpu2") == {}
 

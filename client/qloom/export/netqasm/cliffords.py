@@ -11,6 +11,7 @@ from math import cos, pi, sin, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
+from qloom.export.instructions import Instruction
 from qloom.export.netqasm.gates import GATES, Gate, cx, cy, cz, rz, u
 from qloom_model.gates import phase_of
 
@@ -18,6 +19,47 @@ _ROUNDING = 1e-12  # Below what NetQASM's angles resolve.
 _X, _Y, _Z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
 _NAMED = {"X": _X, "Y": _Y, "Z": _Z, "H": (_X + _Z) / sqrt(2), "K": (_Y + _Z) / sqrt(2)}
 _PHASES = {"S": pi / 2, "T": pi / 4}
+
+
+def portable_program(instructions: Sequence[Instruction]) -> list[list[Gate]]:
+    """The gates of each instruction.
+
+    Native gates may make a Clifford gate only together. The first of such a run then stands for them all.
+    """
+    found = [
+        portable_gates(each.name, each.angles, each.qubits) if each.name in GATES else []
+        for each in instructions
+    ]
+    for run in _one_qubit_runs(instructions):
+        gates = [gate for place in run for gate in found[place]]
+        if not _is_plain(gates) and _is_plain(word := list(_respelled(gates))):
+            for place in run:
+                found[place] = word if place == run[0] else []
+    return found
+
+
+def _is_plain(gates: Sequence[Gate]) -> bool:
+    return all(gate.name in _NAMED for gate in gates)
+
+
+def _one_qubit_runs(instructions: Sequence[Instruction]) -> list[list[int]]:
+    """The places of the gates that follow each other on a qubit, under one condition on the same outcomes."""
+    runs: list[list[int]] = []
+    open_runs: dict[int, tuple[object, list[int]]] = {}
+    written: dict[int, int] = {}
+    for place, each in enumerate(instructions):
+        if each.bit is not None:
+            written[each.bit] = place
+        if each.name not in GATES or len(each.qubits) > 1:
+            for qubit in each.qubits:
+                open_runs.pop(qubit, None)
+            continue
+        guard = each.condition, [written.get(bit) for clause in each.condition for bit in clause.bits]
+        if open_runs.get(each.qubits[0], (None,))[0] != guard:
+            runs.append([])
+            open_runs[each.qubits[0]] = guard, runs[-1]
+        open_runs[each.qubits[0]][1].append(place)
+    return runs
 
 
 @lru_cache(maxsize=4096)

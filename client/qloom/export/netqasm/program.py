@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from importlib import resources
 
 from qloom.export.instructions import Instruction, bare_instructions
-from qloom.export.netqasm.cliffords import portable_gates
+from qloom.export.netqasm.cliffords import portable_program
 from qloom.export.netqasm.gates import Gate
 from qloom_model.circuit import Clause
 from qloom_model.errors import LimitError
@@ -36,9 +36,10 @@ def node_program(schedule: Schedule, qpu: int, results: Results) -> str:
     def peers(*names: str) -> list[int]:
         return sorted({each.peer for each in instructions if each.name in names and each.peer is not None})
 
+    with_gates = zip(instructions, portable_program(instructions), strict=True)
     lines = [
         "def run(node):",
-        *(f"    {line}" for instruction in instructions for line in _guarded(instruction, qpu)),
+        *(f"    {line}" for each, gates in with_gates for line in _guarded(each, gates, qpu)),
         "    node.flush()",
         "",
         "",
@@ -61,8 +62,8 @@ def _reads(bits: Mapping[int, int]) -> str:
     return ", ".join(f"{index}: node.read({bit})" for index, bit in bits.items())
 
 
-def _guarded(instruction: Instruction, qpu: int) -> Iterator[str]:
-    lines = _statements(instruction, qpu)
+def _guarded(instruction: Instruction, gates: list[Gate], qpu: int) -> Iterator[str]:
+    lines = _statements(instruction, gates, qpu)
     if lines and instruction.condition:
         yield f"if {' and '.join(map(_test, instruction.condition))}:"
         lines = [f"    {line}" for line in lines]
@@ -75,7 +76,7 @@ def _test(clause: Clause) -> str:
     return f"node.read({_listed(clause.bits)}) {'!=' if clause.negated else '=='} {value}"
 
 
-def _statements(instruction: Instruction, qpu: int) -> list[str]:
+def _statements(instruction: Instruction, gates: list[Gate], qpu: int) -> list[str]:
     qubits, bit, peer = _listed(instruction.qubits), instruction.bit, instruction.peer
     match instruction.name:
         case "barrier":
@@ -91,8 +92,8 @@ def _statements(instruction: Instruction, qpu: int) -> list[str]:
             return [f"node.write({bit}, node.parity({_listed(instruction.inputs)}) ^ {instruction.constant})"]
         case "reset" | "swap":
             return [f"node.{instruction.name}({qubits})"]
-        case name:
-            return [_call(gate) for gate in portable_gates(name, instruction.angles, instruction.qubits)]
+        case _:
+            return [_call(gate) for gate in gates]
 
 
 def _call(gate: Gate) -> str:
