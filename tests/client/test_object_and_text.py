@@ -71,6 +71,18 @@ def test_expressions_stores_and_control_flow():
         assert whole(circuit_from_qiskit(circuit)) == whole(read(text)), text
 
 
+def test_a_loop_that_counts_with_a_variable():
+    circuit = QuantumCircuit(QuantumRegister(2, "q"), C)
+    circuit.measure(0, C[1])
+    with circuit.for_loop([2, 0, 1], expr.Var.new("i", types.Uint(8))) as turn:
+        with circuit.if_test(expr.equal(turn, 1)):
+            circuit.x(0)
+        with circuit.if_test(expr.index(C, turn)):
+            circuit.y(1)
+        circuit.store(C, expr.cast(expr.bit_not(turn), types.Uint(3)))
+    assert whole(circuit_from_qiskit(circuit)) == whole(read(qasm3.dumps(circuit)))
+
+
 def test_every_standard_gate():
     for name, gate in get_standard_gate_name_mapping().items():
         if isinstance(gate, Gate) and gate.num_qubits:

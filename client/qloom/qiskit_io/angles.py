@@ -55,7 +55,7 @@ class AngleReader:
             return angle
         number = complex(value)
         if number.imag:
-            raise CircuitError(f"an angle must be a real number, and this one holds {number}.")
+            raise CircuitError(f"an angle must be a real number, and this one is {number}.")
         return number.real
 
     def check(self) -> None:
@@ -83,7 +83,10 @@ class AngleReader:
         """Each step names those of its operands that are not on the stack already."""
         stack: list[Angle] = []
         for step in value._qpy_replay:
-            stack += (self.read(operand) for operand in (step.lhs, step.rhs) if operand is not None)
+            operands = [operand for operand in (step.lhs, step.rhs) if operand is not None]
+            if any(isinstance(operand, complex) and operand.imag for operand in operands):
+                raise _unreadable(value)
+            stack += map(self.read, operands)
             method = op_code_to_method(step.op)
             if method in _FUNCTIONS:
                 stack.append(combine(_FUNCTIONS[method], stack.pop()))
@@ -92,10 +95,7 @@ class AngleReader:
             elif method in _REFLECTED:
                 stack[-2:] = [_apply(_REFLECTED[method], stack[-1], stack[-2])]
             elif method != "conjugate":  # Parameters are real.
-                raise CircuitError(
-                    f"the angle {quoted(str(value))} uses {method!r}. An angle may use real numbers, "
-                    "+ - * / **, sin, cos, tan, their inverses, exp, log and abs. Bind it first."
-                )
+                raise _unreadable(value)
         return stack[-1]
 
     def _number(self, parameter: Parameter) -> int:
@@ -105,6 +105,13 @@ class AngleReader:
                 "circuit's. List it in that gate's params, or bind it."
             )
         return self._numbers[parameter]
+
+
+def _unreadable(value: ParameterExpression) -> CircuitError:
+    return CircuitError(
+        f"the angle {quoted(str(value))} cannot be read. An angle may use real numbers, + - * / **, "
+        "sin, cos, tan, their inverses, exp, log and abs. Bind it first."
+    )
 
 
 def _apply(name: str, left: Angle, right: Angle) -> Angle:
