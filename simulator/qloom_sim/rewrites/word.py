@@ -207,7 +207,7 @@ def _reduce_letters(word: Word, state: _Reduction, turning_point: int) -> tuple[
         qubit, symbol = word.first[at], word.symbol[at]
         is_undoing = NONE < turning_point <= at
         if at == turning_point:
-            rounded += _drop_small(state, new, _slack(rounded))
+            rounded += _drop_small(state, new, min(_slack(rounded), tolerance))
         if word.letter[at] == CX:
             _multiply(state.tableau, 2 * qubit, state.tableau, 2 * word.second[at], 0)
             _multiply(state.tableau, 2 * word.second[at] + 1, state.tableau, 2 * qubit + 1, 0)

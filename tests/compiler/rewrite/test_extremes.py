@@ -93,7 +93,7 @@ def test_the_finder_and_the_proof_take_only_a_true_ladder_for_one_gate():
     assert 2 <= taken < 200
 
 
-@pytest.mark.parametrize("seed", [72, 195, 275, 452, 524, 607, 681, 921, 1021, 2021, 2626, 2747, 3495])
+@pytest.mark.parametrize("seed", [72, 195, 275, 452, 524, 607, 681, 921, 1021, 2021, 2626, 2747, 3495, 6588])
 def test_angles_next_to_a_cliffords_are_rounded_so_that_the_proof_agrees(seed):
     text, settings = near_clifford_case(seed)
     assert prove(read_qasm(text), compiled(text, **settings)).error_bound < 1e-4
