@@ -8,7 +8,7 @@ from qloom_model.binding import bind_circuit, bind_schedule
 from qloom_model.circuit import NONE, Row
 from qloom_model.errors import InputError
 from qloom_model.gates import Op
-from qloom_model.rewrites.origins import gates_served
+from qloom_model.rewrites.origins import ranges_served
 from qloom_model.validate.schedule import validate_schedule
 from tests.model.handmade import circuit_of, full_schedule, ints, on_one_qpu, plain
 
@@ -59,6 +59,6 @@ def test_a_pair_names_the_sources_rows_and_not_those_of_the_split():
     schedule = full_schedule()
     # Source rows 0 to 3, of which row 1 became three.
     claims = schedule.claims._replace(block_of_row=ints(NONE, 1, 0, 0, 1, 0))
-    assert gates_served(replace(schedule, claims=claims), 0).tolist() == [1, 3]
+    assert ranges_served(replace(schedule, claims=claims), 0) == (range(1, 2), range(3, 4))
     with pytest.raises(InputError, match=r"no pair 1\. The schedule has 1"):
-        gates_served(schedule, 1)
+        ranges_served(schedule, 1)

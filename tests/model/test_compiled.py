@@ -18,7 +18,7 @@ from qloom_model.formats.qasm import to_qasm2, to_qasm3
 from qloom_model.gates import Op
 from qloom_model.network import Link, Network
 from qloom_model.options import STRATEGIES, Options
-from qloom_model.rewrites.origins import gates_served
+from qloom_model.rewrites.origins import ranges_served
 from qloom_model.topology import NetworkShape, build_network
 from qloom_sim.verify import verify
 from tests.model.handmade import plain, run_in_aer
@@ -148,4 +148,4 @@ def test_a_bound_schedule_equals_its_bound_source(value):
 def test_a_pair_names_the_gates_that_it_serves():
     circuit = read_qasm(qasm(4, "h q[0]; cx q[0], q[2]; cx q[0], q[1]; cx q[0], q[3];"))
     schedule = compiled(circuit, protocols="telegate", initial_layout=((0, 0), (1, 0), (2, 1), (3, 1)))
-    assert (schedule.epr_pairs, gates_served(schedule, 0).tolist()) == (1, [1, 3])
+    assert (schedule.epr_pairs, ranges_served(schedule, 0)) == (1, (range(1, 2), range(3, 4)))

@@ -13,7 +13,7 @@ from qloom_model.hardware import LinkHardware, QpuHardware
 from qloom_model.network import Link, Network, Qpu
 from qloom_model.options import Options
 from qloom_model.presets import PRESETS
-from qloom_model.rewrites.origins import gates_served
+from qloom_model.rewrites.origins import ranges_served
 from qloom_model.topology import NetworkShape, build_network, linked_qpus
 from qloom_model.validate.schedule import validate_circuit, validate_network, validate_options, validate_pins
 from tests.model.handmade import circuit_of, full_schedule
@@ -128,7 +128,7 @@ def test_a_schedule_that_passes_can_be_walked():
         with contextlib.suppress(ScheduleError):
             schedule = codec.schedule_from_proto(message)
             assert to_qasm3(schedule).startswith("OPENQASM 3")
-            assert gates_served(schedule, 0).min(initial=0) > NONE
+            assert all(rows.start > NONE for rows in ranges_served(schedule, 0))
             walked += 1
     assert 20 < walked < 300
 

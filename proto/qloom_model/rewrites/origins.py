@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import chain
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -88,11 +87,6 @@ def ranges_served(schedule: Schedule, pair: int) -> Ranges:
         _INDEXES[schedule] = _Index(schedule)
     blocks = pairs.served_blocks[pairs.served_start[pair] : pairs.served_start[pair + 1]]
     return _INDEXES[schedule].source_ranges(blocks)
-
-
-def gates_served(schedule: Schedule, pair: int) -> Rows:
-    """The same rows, one by one."""
-    return np.fromiter(chain.from_iterable(ranges_served(schedule, pair)), np.int64)
 
 
 def count_source_rows(schedule: Schedule) -> int:

@@ -18,7 +18,7 @@ from qloom_compiler.read import read_qasm
 from qloom_compiler.rewrite.pauli import synthesis
 from qloom_model.binding import bind_circuit, bind_schedule
 from qloom_model.formats.codec import schedule_from_proto, schedule_to_proto
-from qloom_model.rewrites.origins import gates_served
+from qloom_model.rewrites.origins import ranges_served
 from qloom_model.rewrites.rewrite import Rule
 from qloom_model.schedule import Protocol
 from qloom_model.topology import NetworkShape, build_network
@@ -161,7 +161,9 @@ def test_a_pair_serves_the_region_that_it_helps_to_replace():
     text = qasm(6, f"{body(workloads.clifford(6, 60, 1))}measure q[0] -> c[0];", bits=1)
     schedule = schedule_from_proto(schedule_to_proto(compiled(text)))
     assert in_frame(schedule) and schedule.epr_pairs < schedule.plain_pairs
-    served = np.concatenate([gates_served(schedule, pair) for pair in range(schedule.epr_pairs)])
+    served = np.concatenate(
+        [rows for pair in range(schedule.epr_pairs) for rows in ranges_served(schedule, pair)]
+    )
     assert np.unique(served).tolist() == list(range(120))
 
 
