@@ -22,7 +22,7 @@ from qloom.primitives.observables import (
     term_values,
     with_measurements,
 )
-from qloom.primitives.runner import Loaded, Runner, Session, Settings, Source, snapshots
+from qloom.primitives.runner import Loaded, Runner, Session, Settings, Source, snapshot
 from qloom.primitives.shots import shots_of
 from qloom_model.errors import InputError, LimitError
 from qloom_model.results import MAX_SHOTS
@@ -91,23 +91,16 @@ class Estimator(BaseEstimatorV2):
     def run(self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None) -> Job:
         precision = self.default_precision if precision is None else precision
         coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
-        exact = {id(pub.circuit): pub.circuit for pub in coerced if self._is_exact(pub)}
-        copies = {key: circuit.copy() for key, circuit in exact.items()}
-        plain = iter(snapshots([pub.circuit for pub in coerced if self._is_exact(pub)]))
-        measured = iter(snapshots([p.circuit for p in coerced if not self._is_exact(p)], with_measurements))
-        tasks = [
-            self._task(pub, next(plain), copies[id(pub.circuit)])
-            if self._is_exact(pub)
-            else self._task(pub, next(measured), None)
-            for pub in coerced
-        ]
+        tasks, read = [], {}  # A gradient's pubs share a circuit, which is read once.
+        for pub in coerced:
+            is_exact = self._checked(pub.precision) < FINEST_PRECISION and not self._runner.options.noise
+            if (key := (id(pub.circuit), is_exact)) not in read:
+                read[key] = _read(pub.circuit, is_exact)
+            tasks.append(self._task(pub, *read[key]))
         return self._runner.submit(
             lambda session: PrimitiveResult([_estimate(session, task) for task in tasks], {"version": 2}),
             self._options.seed_simulator,
         )
-
-    def _is_exact(self, pub: EstimatorPub) -> bool:
-        return self._checked(pub.precision) < FINEST_PRECISION and not self._runner.options.noise
 
     def _task(self, pub: EstimatorPub, source: Source, unmeasured: QuantumCircuit | None) -> _Task:
         bindings, observables = pub.parameter_values, pub.observables
@@ -135,6 +128,11 @@ class Estimator(BaseEstimatorV2):
         return precision
 
 
+def _read(circuit: QuantumCircuit, is_exact: bool) -> tuple[Source, QuantumCircuit | None]:
+    """A task's `source` and `unmeasured`."""
+    return (snapshot(circuit), circuit.copy()) if is_exact else (snapshot(circuit, with_measurements), None)
+
+
 def _estimate(session: Session, task: _Task) -> PubResult:
     loaded, shape = session.load(task.source), task.cases.shape[:-1]
     bindings, rows = task.cases.reshape(-1, 2).T
@@ -151,7 +149,7 @@ def _estimate(session: Session, task: _Task) -> PubResult:
             if means := loaded.exact_means(values, observables.terms):
                 evs[places] += observables.weights @ np.array(means)
                 continue
-            loaded, unmeasured = session.load(*snapshots([unmeasured], with_measurements)), None
+            loaded, unmeasured = session.load(snapshot(unmeasured, with_measurements)), None
         shots = _shots_for(task.precision)
         sampled, variances[places] = _sample(loaded, values, observables, shots, task.is_grouped)
         evs[places] += sampled

@@ -53,15 +53,18 @@ class Source(NamedTuple):
     metadata: dict[str, Any]
 
 
-def snapshots(
-    circuits: Sequence[QuantumCircuit], prepare: Callable[[QuantumCircuit], QuantumCircuit] | None = None
-) -> list[Source]:
+def snapshot(
+    given: QuantumCircuit, prepare: Callable[[QuantumCircuit], QuantumCircuit] | None = None
+) -> Source:
+    circuit = prepare(given) if prepare else given
+    names = tuple(parameter.name for parameter in circuit.parameters)
+    return Source(calls.source_of(circuit), names, circuit.num_clbits, dict(given.metadata))
+
+
+def snapshots(circuits: Sequence[QuantumCircuit]) -> list[Source]:
     """A circuit that stands in the list many times, as in a gradient's pubs, is read once."""
-    read = {}
-    for key, given in {id(circuit): circuit for circuit in circuits}.items():
-        circuit = prepare(given) if prepare else given
-        names = tuple(parameter.name for parameter in circuit.parameters)
-        read[key] = Source(calls.source_of(circuit), names, circuit.num_clbits, dict(given.metadata))
+    distinct = {id(circuit): circuit for circuit in circuits}
+    read = {key: snapshot(circuit) for key, circuit in distinct.items()}
     return [read[id(circuit)] for circuit in circuits]
 
 

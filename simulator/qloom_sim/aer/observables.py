@@ -35,7 +35,10 @@ def exact_means(
         method = "stabilizer" if is_clifford(experiment) else MPS
         if shot := pilot_shot(experiment, method, generator):
             mean = _on_chain if method == MPS else _on_tableau
-            return [mean(shot.state, _by_slot(experiment, label)) for label in observables]
+            return [
+                mean(shot.state, letters) if letters and shot.state is not None else _on_zeros(letters)
+                for letters in (_by_slot(experiment, label) for label in observables)
+            ]
     if experiment.width > limits.MAX_WIDTH_FOR_SHOTS:
         return None
     state = purified_state(experiment, generator)
@@ -60,10 +63,12 @@ def _on_vector(state: NDArray[np.complex128], label: str) -> float:
     return float(Statevector(state.ravel()).expectation_value(Pauli(paulis)).real)
 
 
-def _on_chain(state: tuple[list, list] | None, letters: dict[int, str]) -> float:
+def _on_zeros(letters: dict[int, str]) -> float:
+    return math.prod(_MATRICES[letter][0, 0].real for letter in letters.values())
+
+
+def _on_chain(state: tuple[list, list], letters: dict[int, str]) -> float:
     """A matrix product state as Aer saves it: two matrices for each slot, and the weights between slots."""
-    if state is None or not letters:
-        return math.prod(_MATRICES[letter][0, 0].real for letter in letters.values())
     sites, weights = state[0], [np.ones(1), *map(np.asarray, state[1]), np.ones(1)]
     # In Aer's canonical form, all that lies outside the letters comes down to the weights at their ends.
     left = np.diag(weights[min(letters)] ** 2)
@@ -74,10 +79,8 @@ def _on_chain(state: tuple[list, list] | None, letters: dict[int, str]) -> float
     return float(np.trace(left).real)
 
 
-def _on_tableau(state: StabilizerState | None, letters: dict[int, str]) -> float:
+def _on_tableau(state: StabilizerState, letters: dict[int, str]) -> float:
     """Each projector is a measurement that must have its outcome, and the Paulis' product is one more."""
-    if state is None or not letters:
-        return _on_chain(None, letters)
     signed = [slot for slot, letter in letters.items() if letter in PAULIS]
     if len(signed) == len(letters):
         return float(state.expectation_value(Pauli("".join(letters.values())[::-1]), signed).real)

@@ -30,31 +30,34 @@ from qloom_model.rewrites.rewrite import Rewrite, Rule, apply_rewrite
 
 def rewrite_many_controls(plain: Plan, context: Context) -> Iterator[Candidate]:
     circuit = plain.grouping.source
-    if not context.control.is_late() and find_wide_gates(circuit):
-        yield from _plan(circuit, plain.homes, plain.cost(context.routes), context)
+    if context.control.is_late() or not find_wide_gates(circuit):
+        return
+    if found := _plan(circuit, plain.homes, plain.cost(context.routes), context):
+        yield found
 
 
 def plan_around_huge_gates(circuit: Circuit, context: Context) -> Candidate | None:
-    """A plan that needs none for the gates as written. None unless some gate is huge."""
+    """Rewrites the wide gates without first planning their rows as written. None unless one is huge."""
     if not huge_gates(circuit):
         return None
-    found = next(_plan(circuit, None, math.inf, context), None)
+    found = _plan(circuit, None, math.inf, context)
     if found is None and context.control.is_late():  # A search of all the rows would be later still.
         quick, patient = replace(context.options, effort="fast"), context.control._replace(deadline=math.inf)
-        return next(_plan(circuit, None, math.inf, context._replace(options=quick, control=patient)), None)
+        return _plan(circuit, None, math.inf, context._replace(options=quick, control=patient))
     return found
 
 
 def _plan(
     circuit: Circuit, known: NDArray[np.int32] | None, bound: float, context: Context
-) -> Iterator[Candidate]:
+) -> Candidate | None:
     gates = find_wide_gates(circuit)
     homes = choose_homes(circuit, gates, known, context.routes, context.options)
     pieces, writer = Pieces(homes, context, rewrite_in_frame), Writer(circuit, context.routes)
-    if replacements := _replace(gates, writer, pieces, bound):
-        rewrite = _as_rewrite(writer, [(gates[number], table) for number, table in replacements.items()])
-        plan, further = pieces.join(apply_rewrite(circuit, rewrite))
-        yield Candidate(plan, (rewrite, *further))
+    if not (replacements := _replace(gates, writer, pieces, bound)):
+        return None
+    rewrite = _as_rewrite(writer, [(gates[number], table) for number, table in replacements.items()])
+    plan, further = pieces.join(apply_rewrite(circuit, rewrite))
+    return Candidate(plan, (rewrite, *further))
 
 
 def _replace(

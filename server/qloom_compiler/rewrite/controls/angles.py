@@ -50,14 +50,20 @@ def add(left: Linear, right: Linear) -> Linear:
 
 def can_spell(angle: Linear) -> bool:
     """Whether each unbound term's weight is exactly a ratio of two floats, with room to halve it."""
-    numbers = [n for term, weight in angle.items() if term != CONSTANT for n in weight.as_integer_ratio()]
-    return all(number.bit_length() < _MOST_BITS and float(number) == number for number in numbers)
+    return all(n.bit_length() < _MOST_BITS and float(n) == n for n in _ratio_parts(angle))
 
 
 def _is_simple(angle: Linear) -> bool:
     """As `can_spell`, but for powers of two: a gate with n controls is written with its angle over 2^n."""
-    numbers = [n for term, weight in angle.items() if term != CONSTANT for n in weight.as_integer_ratio()]
-    return all(n.bit_length() < _MOST_HALVINGS and (n and n // (n & -n)).bit_length() <= 53 for n in numbers)
+    return all(
+        n.bit_length() < _MOST_HALVINGS and (n and n // (n & -n)).bit_length() <= 53
+        for n in _ratio_parts(angle)
+    )
+
+
+def _ratio_parts(angle: Linear) -> list[int]:
+    """The numerator and the denominator of each unbound term's weight."""
+    return [n for term, weight in angle.items() if term != CONSTANT for n in weight.as_integer_ratio()]
 
 
 def spell_angle(angle: Linear) -> Expression:

@@ -85,10 +85,7 @@ def phase_by_flips(
 
 
 def inverse(gates: Sequence[Gate]) -> list[Gate]:
-    return [
-        gate._replace(angle={term: -weight for term, weight in gate.angle.items()})
-        for gate in reversed(gates)
-    ]
+    return [gate._replace(angle=scale(gate.angle, -1)) for gate in reversed(gates)]
 
 
 def _terms(controls: Sequence[int]) -> list[tuple[int, float]]:
