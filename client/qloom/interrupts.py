@@ -15,7 +15,7 @@ def end_during_imports() -> None:
 
 
 def imports_are_over() -> None:
-    """Undo that, since asyncio cancels its tasks in good order only under Python's own handler."""
+    """Bring back Python's own handler: only under it does asyncio cancel its tasks in good order."""
     if signal.getsignal(signal.SIGINT) is _on_interrupt:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 

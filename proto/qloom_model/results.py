@@ -27,7 +27,8 @@ class SimulationOptions:
     preset: str | None = None  # Replaces the hardware figures of the schedule's network.
     proved: bool = False  # The schedule is known to be right, which allows quicker ways to its shots.
     skip_fidelity: bool = False  # With noise, run only the shots.
-    parities: tuple[tuple[int, ...], ...] = ()  # Lists of bits, whose exact means may stand for `counts`.
+    # Lists of bits, whose exact means may stand for `counts`. Only the estimators of older clients ask.
+    parities: tuple[tuple[int, ...], ...] = ()
     observables: tuple[str, ...] = ()  # Terms whose exact means are wanted: see `qloom_model.observables`.
 
     def __post_init__(self) -> None:

@@ -87,7 +87,7 @@ def _angle_names(qubit: int) -> tuple[str, str]:
 
 
 def term_values(term: str, outcomes: NDArray[np.uint8]) -> NDArray[np.float64]:
-    """For each of some outcomes [outcomes, qubits] of a run in the term's basis."""
+    """The term's eigenvalue in each of the outcomes [outcomes, qubits] of a run in its basis."""
     letters = term[::-1]
     signed = [qubit for qubit, letter in enumerate(letters) if letter in PAULIS]
     projected = [qubit for qubit, letter in enumerate(letters) if letter in EIGENSTATES]

@@ -142,7 +142,7 @@ class Loaded:
         self._makespans: list[float] = []
 
     def exact_means(self, values: Mapping[str, float], terms: tuple[str, ...]) -> tuple[float, ...]:
-        """Of some terms of observables in the final state. Empty where only shots can tell."""
+        """Each term's expectation value in the final state. Empty where only shots can tell."""
         return self._simulate(self._bound(values), observables=terms).expectation_values
 
     def counts(self, values: Mapping[str, float], shots: int) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:

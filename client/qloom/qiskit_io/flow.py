@@ -53,7 +53,7 @@ class Flow:
             if variable.type.kind is not types.Duration:
                 self._cells[variable] = Cell(type=_type_of(variable), rank=next(self._ranks))
 
-    def count(self, counter: expr.Var, value: int) -> None:
+    def set_counter(self, counter: expr.Var, value: int) -> None:
         """Give a `for` loop's variable its value for one turn."""
         declared = _type_of(counter)
         self._cells[counter] = Cell(declared.stored(int(value)), type=declared, rank=next(self._ranks))

@@ -197,7 +197,7 @@ class _Reader:
             used = isinstance(counter, Parameter) and counter in body.parameters
             for value in values:
                 if isinstance(counter, Var):
-                    self._flow.count(counter, value)
+                    self._flow.set_counter(counter, value)
                 if not run_turn(add_block, body.assign_parameters({counter: value}) if used else body):
                     break
         elif isinstance(operation, BoxOp):

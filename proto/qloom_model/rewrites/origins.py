@@ -90,7 +90,7 @@ def ranges_served(schedule: Schedule, pair: int) -> Ranges:
 
 
 def count_source_rows(schedule: Schedule) -> int:
-    """Of the circuit that was compiled, before any rewrite or split."""
+    """The rows of the circuit that was compiled, before any rewrite or split."""
     rewrites = schedule.rewrites
     return len(rewrites[0].region_of_row) if rewrites else schedule.claims.rows_before_split
 

@@ -20,7 +20,7 @@ _SPELLING = bytes(step.op for step in cu_as_rotations((0.0, 0.0, 0.0, 0.0), 0, 1
 
 
 def note_unbound_gates(schedule: Schedule, source: Circuit) -> Schedule:
-    """The schedule with a list of them, if a bound source would otherwise leave them in doubt."""
+    """The schedule with the source's unbound gates listed, if a bound source would leave them in doubt."""
     table = source.operations
     if not source.formulas:
         return schedule

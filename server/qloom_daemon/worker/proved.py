@@ -22,7 +22,7 @@ class UnprovedScheduleError(Exception):
 def compile_and_prove(
     circuit: Circuit, options: Options, compile_with: Callable[[Options], Schedule]
 ) -> tuple[Schedule, Verdict]:
-    """If that fails with rewrites, the gates as written are tried, and the verdict then has a warning."""
+    """A proved schedule. If rewrites fail, it is of the gates as written, and the verdict has a warning."""
     schedule = None
     try:
         schedule = compile_with(options)

@@ -28,6 +28,8 @@ _BATH = -2  # The spare qubit that takes what a qubit loses.
 
 
 class HardwareNoise:
+    """Draws the errors and the waits of a schedule's shots, a batch at a time."""
+
     def __init__(self, model: Model, exposure: Exposure, run: Run, generator: np.random.Generator) -> None:
         """`run` stands for all where none can differ."""
         self._model, self._exposure, self._run, self._generator = model, exposure, run, generator

@@ -30,7 +30,7 @@ _MATRICES |= {letter: np.outer(state, np.conj(state)) for letter, state in _STAT
 def exact_means(
     experiment: Experiment, observables: Sequence[str], generator: np.random.Generator
 ) -> list[float] | None:
-    """None where only shots can tell."""
+    """Each observable's expectation value in the final state. None where only shots can tell."""
     if experiment.width > NARROW and only_protocol_collapses(experiment):
         method = "stabilizer" if is_clifford(experiment) else MPS
         if shot := pilot_shot(experiment, method, generator):

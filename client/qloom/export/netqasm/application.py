@@ -93,6 +93,6 @@ def _network_lines(network: Network) -> Iterator[str]:
 
 
 def _unmixed(flawless: float) -> str:
-    """That chance, from the chance of no Pauli error. A quarter of a mixed state is flawless too."""
+    """SquidASM's fidelity, from the chance of no Pauli error. A mixed state is flawless one time in four."""
     # YAML would read 1e-05 as text.
     return np.format_float_positional(max((4 * flawless - 1) / 3, 0.0), 12, trim="0")
