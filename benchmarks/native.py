@@ -23,8 +23,8 @@ from benchmarks.common import (
     markdown_table,
 )
 from qloom_compiler.compile import compile_circuit, warm_up
+from qloom_compiler.cost.size import price_of
 from qloom_compiler.read import read_qasm
-from qloom_compiler.size import price_of
 from qloom_model.circuit import Circuit
 from qloom_model.options import Options
 from qloom_model.schedule import Schedule

@@ -18,8 +18,10 @@ from benchmarks.applications import application_text
 from benchmarks.common import cpu_seconds, geometric_mean, markdown_table, run_parts, table_text
 from benchmarks.in_order import in_order_makespan
 from qloom_compiler import compile as compiler
-from qloom_compiler.emit import emit_schedule
-from qloom_compiler.order import estimate_schedule
+from qloom_compiler.backend import Backend
+from qloom_compiler.backend.emit import emit_schedule
+from qloom_compiler.backend.estimate import estimate_schedule
+from qloom_compiler.cost.machine import Machine
 from qloom_compiler.read import read_qasm
 from qloom_model.circuit import Circuit
 from qloom_model.options import OBJECTIVES, Options
@@ -82,7 +84,7 @@ def measure(shared: Path, name: str, qpus: int, preset: str, objective: str) -> 
         result.makespan_seconds,
         sum(result.error_budget),
         result.makespan_bound_seconds,
-        estimate_schedule(schedule).makespan,
+        estimate_schedule(schedule, Machine(schedule.network)).makespan,
         in_order_makespan(schedule, IN_ORDER_REPEATS),
     )
 
@@ -161,7 +163,7 @@ def speed(shared: Path) -> bool:
     """The default compile, against the same with each plan emitted as the search left it."""
     compiler.warm_up("best")
     unordered = mock.patch.object(
-        compiler, "schedule_in_order", lambda plan, network, *_: emit_schedule(plan, network)
+        Backend, "finish", lambda backend, plan, _: emit_schedule(plan, backend.machine.network)
     )
     found = []
     for row in load_rows(shared)[::2]:

@@ -1,17 +1,17 @@
-"""The compiler from end to end: rewrite -> group -> place -> plan -> order -> emit -> lower."""
+"""The compiler from end to end: check the request, list the variants, choose a candidate, and finish it."""
 
 from dataclasses import replace
 
-from qloom_compiler.best.search import Control, Progress
-from qloom_compiler.best.trials import warm_up_annealing
-from qloom_compiler.emit import emit_schedule
-from qloom_compiler.native import check_gate_sets, lower_schedule
-from qloom_compiler.order import has_time_to_order, schedule_in_order
-from qloom_compiler.rewrite.measured import race_variants
-from qloom_compiler.rewrite.race import Found
-from qloom_compiler.routes import find_routes
-from qloom_compiler.size import price_of
-from qloom_compiler.strategies import find_plan
+from qloom_compiler.backend.native import check_gate_sets
+from qloom_compiler.cost.machine import Machine
+from qloom_compiler.cost.objective import objective_for
+from qloom_compiler.cost.routes import find_routes
+from qloom_compiler.cost.size import price_of
+from qloom_compiler.driver import Driver
+from qloom_compiler.planners.beam.trials import warm_up_annealing
+from qloom_compiler.planners.problem import Control, Progress
+from qloom_compiler.rewrite.measured import variants_of
+from qloom_compiler.rewrite.measured.variants import Variant
 from qloom_model.circuit import Circuit, Row, operations_from_rows
 from qloom_model.errors import InputError
 from qloom_model.gates import Op
@@ -32,22 +32,19 @@ def compile_circuit(
     threads: int = 1,
     progress: Progress | None = None,
 ) -> Schedule:
-    """The result depends on the seed but not on `threads`, unless a time limit cuts the search short."""
+    """The cheapest schedule found for the circuit on the network, by the objective of `options`.
+
+    It depends on the seed but not on `threads`, unless a time limit cuts the search short.
+    """
     _check_request(circuit, network, options)
     source = _for_format_version(circuit, options.readable_version)
     circuit, error_bound = drop_small_rotations(source, options.tolerance)
-    control = Control.starting_now(options, threads, progress)
-
-    def search(variant: Circuit, options: Options) -> Found:
-        own = control if variant is circuit else control._replace(progress=None)
-        return find_plan(variant, network, options, own)
-
-    (plan, rewrites), _, plain_pairs = race_variants(circuit, network, options, search, control.is_late)
-    if options.strategy == "best" and has_time_to_order(plan, control.is_late):
-        schedule = schedule_in_order(plan, network, options, control.is_late)
-    else:
-        schedule = emit_schedule(plan, network, fixed_layout=options.fixed_layout)
-        schedule = lower_schedule(schedule, options.seed, fixed_layout=options.fixed_layout)
+    objective = objective_for(options, Machine(network))
+    driver = Driver(objective, options, Control.starting_now(options, threads, progress))
+    given = Variant.as_given(circuit, network, options)
+    variants = variants_of(given, options, wants_depth=objective.weighs_local_work)
+    (plan, rewrites), plain_pairs = driver.choose(given, variants)
+    schedule = driver.finish(plan)
     if rewrites:
         schedule = replace(
             schedule, rewrites=rewrites, plain_pairs=plain_pairs, source_price=price_of(circuit)

@@ -7,7 +7,7 @@ from qiskit import QuantumCircuit
 
 import qloom
 from qloom import calls
-from qloom_compiler.rewrite import race
+from qloom_compiler import driver
 from qloom_daemon.config import WorkerConfig
 from qloom_daemon.work import Failure, Job
 from qloom_daemon.worker.handlers import Runner
@@ -33,8 +33,10 @@ def raising(error):
 
 
 BREAKAGES = {
-    "ZeroDivisionError": lambda patch: patch.setattr(race, "FINDERS", [raising(ZeroDivisionError())]),
-    "MemoryError": lambda patch: patch.setattr(race, "FINDERS", [raising(MemoryError())]),
+    "ZeroDivisionError": lambda patch: patch.setattr(
+        driver, "REWRITING_PLANNERS", [raising(ZeroDivisionError())]
+    ),
+    "MemoryError": lambda patch: patch.setattr(driver, "REWRITING_PLANNERS", [raising(MemoryError())]),
     "refused": lambda patch: patch.setitem(rewrites.CHECKS, Rule.MANY_CONTROLS, raising(Mismatch("refused"))),
     "OverflowError": lambda patch: patch.setitem(
         rewrites.CHECKS, Rule.MANY_CONTROLS, raising(OverflowError())

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,16 @@ MAY_IMPORT = {
     "qloom_daemon": {"qloom_compiler", "qloom_sim", "qloom_model", "qloom_proto"},
     "qloom": {"qloom_daemon", "qloom_model", "qloom_proto"},
 }
+# Inside the compiler, a part may import only itself and those of later layers.
+COMPILER_LAYERS = (
+    {"compile"},
+    {"driver"},
+    {"rewrite", "planners", "backend"},
+    {"place"},
+    {"read", "group"},
+    {"cost"},
+    {"ir"},
+)
 
 
 def names_used(path, modules):
@@ -39,11 +50,19 @@ def imports_under(root):
     return {name: set(names_used(path, modules)) & modules.keys() - {name} for name, path in modules.items()}
 
 
+def breaks_layers(name, other):
+    parts = [each.split(".")[1] for each in (name, other) if each.startswith("qloom_compiler.")]
+    if len(set(parts)) < 2:
+        return False
+    depth = {part: depth for depth, layer in enumerate(COMPILER_LAYERS) for part in layer}
+    return not set(parts) <= depth.keys() or depth[parts[0]] >= depth[parts[1]]
+
+
 def faults(imports):
     for name, others in imports.items():
         package = name.partition(".")[0]
         for other in sorted(others):
-            if other.partition(".")[0] not in {package, *MAY_IMPORT[package]}:
+            if other.partition(".")[0] not in {package, *MAY_IMPORT[package]} or breaks_layers(name, other):
                 yield f"{name} may not import {other}"
     try:
         graphlib.TopologicalSorter(imports).prepare()
@@ -75,3 +94,31 @@ def test_a_fault_is_found_however_the_import_is_written(tmp_path, text, fault):
         (tmp_path / name).write_text(source)
     (found,) = faults(imports_under(tmp_path))
     assert found.startswith(fault)
+
+
+@pytest.mark.parametrize(
+    ("name", "other", "is_allowed"),
+    [
+        ("driver", "planners.beam", True),
+        ("planners.pauli", "planners.beam", True),
+        ("planners.beam", "backend.emit", False),
+        ("rewrite.measured", "planners", False),
+        ("cost.routes", "driver", False),
+        ("unlisted", "ir.plan", False),
+    ],
+)
+def test_the_compilers_parts_import_only_those_below(name, other, is_allowed):
+    assert (not list(faults({f"qloom_compiler.{name}": {f"qloom_compiler.{other}"}}))) == is_allowed
+
+
+@pytest.mark.parametrize(
+    ("pattern", "owner"),
+    [
+        (r"options\.objective\b|FewestPairs|LeastTime|FewestErrors", "cost/objective.py"),
+        (r"\.hardware\b", "cost/machine.py"),
+        (r"\bRewrite\(", "ir/edits.py"),
+    ],
+)
+def test_one_file_of_the_compiler_owns_each_of_these(pattern, owner):
+    folder = ROOT / "server" / "qloom_compiler"
+    assert [path for path in folder.rglob("*.py") if re.search(pattern, path.read_text())] == [folder / owner]

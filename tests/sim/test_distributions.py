@@ -18,7 +18,7 @@ from qloom_model.rewrites.rewrite import Rule
 from qloom_sim.simulate import simulate
 from qloom_sim.timing.figures import makespan_statistics
 from qloom_sim.verify import verify
-from tests.compiler.best.compiling import compiled
+from tests.compiler.beam.compiling import compiled
 from tests.sim.sketch import SLOW_QPU, Sketch, network
 from tests.support import qasm
 

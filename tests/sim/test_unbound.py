@@ -15,7 +15,7 @@ from qloom_model.rewrites.rewrite import Rule
 from qloom_sim.proof.parameters import bindings
 from qloom_sim.rewrites.measured.points import check_at_points
 from qloom_sim.verify import prove
-from tests.compiler.best.compiling import compiled
+from tests.compiler.beam.compiling import compiled
 from tests.compiler.read.oracle import QASM3
 
 THETA = Parameter("theta")

@@ -13,7 +13,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_model.circuit import NONE, Circuit, join_operations
+from qloom_model.circuit import NONE, Circuit, Operations, join_operations
 from qloom_model.gates import Op
 
 
@@ -73,10 +73,7 @@ class Rewrite:
 def apply_rewrite(circuit: Circuit, rewrite: Rewrite) -> Circuit:
     """The rewritten circuit. The replacement's conditions and formulas follow the circuit's own."""
     new = rewrite.replacement
-    added = new.operations._replace(
-        condition=_shifted(new.operations.condition, len(circuit.conditions)),
-        formula=_shifted(new.operations.formula, len(circuit.formulas)),
-    )
+    added = shift_references(new.operations, len(circuit.conditions), len(circuit.formulas))
     both = join_operations([circuit.operations, added])
     if len(rewrite.qubit_map):
         both.qubits[: circuit.operations.size] = _mapped(circuit.operations.qubits, rewrite.qubit_map)
@@ -107,5 +104,12 @@ def _mapped(qubits: NDArray[np.int32], qubit_map: NDArray[np.int32]) -> NDArray[
     return np.where(qubits == NONE, NONE, qubit_map[qubits]).astype(np.int32)
 
 
-def _shifted(indices: NDArray[np.int32], offset: int) -> NDArray[np.int32]:
+def shift_references(table: Operations, conditions: int, formulas: int) -> Operations:
+    """The rows, for a circuit that lists so many other conditions and formulas before theirs."""
+    return table._replace(
+        condition=shifted(table.condition, conditions), formula=shifted(table.formula, formulas)
+    )
+
+
+def shifted(indices: NDArray[np.int32], offset: int) -> NDArray[np.int32]:
     return np.where(indices == NONE, NONE, indices + offset).astype(np.int32)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_compiler.group.axes import sample_gates
-from qloom_compiler.group.blocks import Grouping
 from qloom_compiler.group.fuse import fuse_blocks
 from qloom_compiler.group.segments import find_segments
+from qloom_compiler.ir.blocks import Grouping
 from qloom_model.circuit import NONE, Circuit
 from qloom_model.gates import Op
 from qloom_model.rewrites.split import split_gates

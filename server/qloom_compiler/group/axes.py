@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_compiler.group.matrices import (
+from qloom_compiler.ir.matrices import (
     HALF,
     IDENTITY,
     Rotation,
@@ -27,7 +27,7 @@ from qloom_compiler.group.matrices import (
     swap_after,
     z_rotation,
 )
-from qloom_compiler.records import Record, record_type
+from qloom_compiler.ir.records import Record, record_type
 from qloom_model.circuit import NONE, Circuit, Operations
 from qloom_model.gates import ANGLE_COUNT, MATRIX_TOLERANCE, WIDTH
 from qloom_model.jit.kernels import lean_helper

@@ -20,7 +20,6 @@ from qloom_compiler.group.axes import (
     pin_of,
     start_product,
 )
-from qloom_compiler.group.blocks import Blocks, Form
 from qloom_compiler.group.cancel import merge_cancelling_blocks
 from qloom_compiler.group.cluster import (
     Fusion,
@@ -31,6 +30,7 @@ from qloom_compiler.group.cluster import (
     is_free,
     take_gate,
 )
+from qloom_compiler.ir.blocks import Blocks, Form
 from qloom_model.circuit import NONE
 from qloom_model.gates import Op
 from qloom_model.jit.kernels import kernel, lean_helper

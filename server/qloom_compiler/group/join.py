@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_compiler.group.blocks import Blocks, Grouping, Segments
+from qloom_compiler.ir.blocks import Blocks, Grouping, Segments
 from qloom_model.circuit import NONE, Circuit
 from qloom_model.rewrites.split import split_gates
 

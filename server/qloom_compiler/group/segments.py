@@ -23,8 +23,8 @@ from qloom_compiler.group.axes import (
     own_frames,
     start_product,
 )
-from qloom_compiler.group.blocks import Blocks, Form, Segments
-from qloom_compiler.group.matrices import (
+from qloom_compiler.ir.blocks import Blocks, Form, Segments
+from qloom_compiler.ir.matrices import (
     IDENTITY,
     Rotation,
     argument,

@@ -4,7 +4,6 @@ A cut only makes far gates few. Where none may be left, this solves for that exa
 program, once for each choice of the QPUs that lend a data qubit in order to relay.
 """
 
-import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from qloom_compiler.cost.routes import Routes, no_route_error, routes_by_lenders
 from qloom_compiler.group import Groupings
-from qloom_compiler.group.blocks import Form, Grouping
+from qloom_compiler.ir.blocks import Form, Grouping
 from qloom_compiler.place import pinned_homes
 from qloom_compiler.place.map_parts import trade_places
-from qloom_compiler.routes import Routes, no_route_error, routes_by_lenders
 from qloom_model.circuit import NONE
 from qloom_model.errors import NetworkError
 from qloom_model.gates import Op
@@ -36,7 +35,12 @@ def with_overtime(deadline: float) -> float:
 
 
 def feasible_starts(
-    groupings: Groupings, network: Network, routes: Routes, options: Options, deadline: float = math.inf
+    groupings: Groupings,
+    network: Network,
+    link_costs: NDArray,
+    routes: Routes,
+    options: Options,
+    deadline: float,
 ) -> Iterator[tuple[Routes, Options]]:
     """Routes, and options that pin every qubit, with which every gate has a route.
 
@@ -53,7 +57,7 @@ def feasible_starts(
     deadline = time.monotonic() + PATIENCE_SECONDS if options.time_limit is None else with_overtime(deadline)
     try:
         for edges, weights in graphs.values():
-            for lent in routes_by_lenders(network, pinned, options.objective):
+            for lent in routes_by_lenders(network, pinned, link_costs):
                 if (homes := _solve(edges, lent, pinned, deadline)) is not None:
                     homes = _polish(homes, edges, weights, lent, pinned)
                     yield lent, replace(options, initial_layout=tuple(enumerate(homes.tolist())))

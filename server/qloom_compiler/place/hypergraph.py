@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Integers = NDArray[np.int64]
 
@@ -15,6 +15,11 @@ class Hypergraph(NamedTuple):
     members: Integers
     weights: Integers  # [E]
 
+    @classmethod
+    def from_sizes(cls, sizes: ArrayLike, members: ArrayLike, weights: ArrayLike) -> "Hypergraph":
+        """The edges have `sizes` members each, listed one edge after another. Weights are whole numbers."""
+        return cls(*(np.array(each, np.int64) for each in (np.append(0, np.cumsum(sizes)), members, weights)))
+
     @property
     def edge_of_member(self) -> Integers:
         return np.repeat(np.arange(len(self.weights)), np.diff(self.member_start))
@@ -24,7 +29,7 @@ class Hypergraph(NamedTuple):
         edge, members = np.divmod(distinct(self.edge_of_member * vertices + self.members), max(vertices, 1))
         sizes = np.bincount(edge, minlength=len(self.weights))
         kept = (sizes > 1) & (self.weights > 0)
-        return Hypergraph(np.append(0, np.cumsum(sizes[kept])), members[kept[edge]], self.weights[kept])
+        return self.from_sizes(sizes[kept], members[kept[edge]], self.weights[kept])
 
     def cost(self, parts: NDArray[np.integer], count: int) -> int:
         """Each edge pays its weight for every part that it touches but the first."""

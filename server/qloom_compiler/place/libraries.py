@@ -16,7 +16,7 @@ _KAHYPAR_SETTINGS = Path(__file__).with_name("kahypar.ini")
 _MTKAHYPAR_SETTINGS = Path(__file__).with_name("mtkahypar.ini")
 
 
-class Problem(NamedTuple):
+class CutProblem(NamedTuple):
     graph: Hypergraph  # Every edge has two or more distinct members.
     vertex_weights: NDArray[np.int64]
     capacities: NDArray[np.int64]
@@ -28,7 +28,7 @@ def has_kahypar() -> bool:
     return importlib.util.find_spec("kahypar") is not None
 
 
-def run_kahypar(problem: Problem, seed: int) -> NDArray[np.int64]:
+def run_kahypar(problem: CutProblem, seed: int) -> NDArray[np.int64]:
     import kahypar
 
     vertices, parts = len(problem.vertex_weights), len(problem.capacities)
@@ -61,7 +61,7 @@ def _mtkahypar_library() -> Any:
     return mtkahypar.initialize(1, False)
 
 
-def run_mtkahypar(problem: Problem, seed: int, *, quick: bool) -> NDArray[np.int64]:
+def run_mtkahypar(problem: CutProblem, seed: int, *, quick: bool) -> NDArray[np.int64]:
     import mtkahypar
 
     library, parts = _mtkahypar_library(), len(problem.capacities)

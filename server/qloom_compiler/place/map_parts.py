@@ -1,25 +1,34 @@
 """Matches the parts of a cut to QPUs, on a network where distance matters."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from qloom_compiler.routes import Routes
+from qloom_compiler.cost.routes import Routes
 
 # Seeded arrangements from which parts are matched to QPUs, divided by the number of QPUs.
 ARRANGEMENT_STARTS = 256
 
 
 def arrange_parts(
-    parts: NDArray[np.int32], traffic: NDArray[np.float64], fixed: NDArray, routes: Routes, seed: int
+    parts: NDArray[np.int32],
+    legs: ArrayLike,
+    weights: ArrayLike | None,
+    fixed: NDArray,
+    routes: Routes,
+    seed: int,
 ) -> NDArray[np.int32]:
     """A QPU for each part, such that busy parts lie close. Part i is known to fit QPU i.
 
-    `parts` and `fixed` have an entry per wire; a part with a fixed wire stays where it is.
+    `parts` and `fixed` have an entry per wire; a part with a fixed wire stays where it is. Each leg,
+    numbered `from * k + to`, carries its weight, or 1, between two parts.
     """
     count = len(routes.data)
+    traffic = np.bincount(np.array(legs, np.int64), weights, count**2).reshape(count, count) * (
+        1.0 - np.eye(count)
+    )
     loads, pinned = np.bincount(parts, minlength=count), np.isin(np.arange(count), fixed)
     allowed = (loads[:, None] <= routes.data) & np.where(pinned[:, None], np.eye(count, dtype=bool), ~pinned)
-    return trade_places(traffic, routes.distance, allowed, np.random.default_rng(seed))
+    return trade_places(traffic + traffic.T, routes.distance, allowed, np.random.default_rng(seed))
 
 
 def trade_places(

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qloom_compiler.cost.routes import qpus_for
 from qloom_compiler.place import libraries
 from qloom_compiler.place.hypergraph import Hypergraph
-from qloom_compiler.place.libraries import Problem
+from qloom_compiler.place.libraries import CutProblem
 from qloom_compiler.place.refine import polish_cut
 from qloom_model.circuit import NONE
 
@@ -39,23 +40,20 @@ _BY_COST = operator.attrgetter("cost")
 
 
 def cut_hypergraph(
-    member_start: ArrayLike,
-    members: ArrayLike,
-    edge_weights: ArrayLike,
-    vertex_weights: ArrayLike,
+    graph: Hypergraph,
     capacities: ArrayLike,
+    fixed: ArrayLike,
     *,
     seed: int,
-    fixed: ArrayLike | None = None,
-    engine: str = "kahypar",
+    vertex_weights: ArrayLike = 1,
+    engine: str = "mtkahypar",
     quick: bool = False,
     starts: int = 1,
     deadline: float = math.inf,
 ) -> NDArray[np.int32]:
     """Give each vertex a part, so that few edges span parts. The same seed gives the same answer.
 
-    Edge `e` joins `members[member_start[e]:member_start[e + 1]]`. Weights are whole numbers. `fixed` gives
-    each vertex its part, or NONE. A part with no capacity gets only the vertices fixed to it.
+    `fixed` gives each vertex its part, or NONE. A part with no capacity gets only the vertices fixed to it.
     Mt-KaHyPar stands in for KaHyPar where that is not installed or a vertex weighs nothing, and `quick`
     gives it less work. The answer is the best of `starts` runs and, if that is more than one, of the vertices
     in their order. No run starts that would end after `deadline`, by `time.monotonic`.
@@ -64,7 +62,7 @@ def cut_hypergraph(
     """
     if engine not in ("kahypar", "mtkahypar"):
         raise ValueError(f"unknown partitioner {engine!r}")
-    problem = _clean(member_start, members, edge_weights, vertex_weights, capacities, fixed)
+    problem = _clean(graph, vertex_weights, capacities, fixed)
     useful = _useful_parts(problem)
     if len(useful) < 2 or not len(problem.graph.members) or (problem.fixed != NONE).all():
         return _repair(problem, np.full(len(problem.fixed), useful[0] if len(useful) else 0))
@@ -91,33 +89,25 @@ def cut_hypergraph(
     return min(cuts, key=_BY_COST).parts
 
 
-def _finish(problem: Problem, found: NDArray[np.int64], padded: bool) -> _Cut:
+def _finish(problem: CutProblem, found: NDArray[np.int64], padded: bool) -> _Cut:
     parts = _polish(problem, _repair(problem, found))
     return _Cut(parts, problem.graph.cost(parts, len(problem.capacities)), padded)
 
 
-def _in_order(problem: Problem, useful: NDArray[np.int64]) -> NDArray[np.int64]:
+def _in_order(problem: CutProblem, useful: NDArray[np.int64]) -> NDArray[np.int64]:
     """Fill the fewest parts one after another, since neighbours often have close numbers."""
     largest = useful[np.argsort(-problem.capacities[useful], kind="stable")]
     filled = np.cumsum(problem.vertex_weights)
-    fewest = np.sort(largest[: np.searchsorted(np.cumsum(problem.capacities[largest]), filled[-1]) + 1])
+    fewest = np.sort(largest[: qpus_for(filled[-1], problem.capacities[useful])])
     return fewest[np.searchsorted(np.cumsum(problem.capacities[fewest]), filled)]
 
 
 def _clean(
-    member_start: ArrayLike,
-    members: ArrayLike,
-    edge_weights: ArrayLike,
-    vertex_weights: ArrayLike,
-    capacities: ArrayLike,
-    fixed: ArrayLike | None,
-) -> Problem:
+    graph: Hypergraph, vertex_weights: ArrayLike, capacities: ArrayLike, fixed: ArrayLike
+) -> CutProblem:
     """Check the input, and drop repeated members and the edges that cannot be cut."""
-    starts, listed, costs, weights, room = (
-        np.array(values, np.int64)
-        for values in (member_start, members, edge_weights, vertex_weights, capacities)
-    )
-    pinned = np.full(len(weights), NONE) if fixed is None else np.array(fixed, np.int64)
+    starts, listed, costs, room, pinned = (np.array(each, np.int64) for each in (*graph, capacities, fixed))
+    weights = np.full(len(pinned), vertex_weights, np.int64)
     if ((listed < 0) | (listed >= len(weights))).any():
         raise ValueError("a member names a vertex that does not exist")
     if ((pinned < NONE) | (pinned >= len(room))).any():
@@ -125,14 +115,14 @@ def _clean(
     if weights.sum() > room.sum() or (_loads(pinned, weights, len(room)) > room).any():
         raise ValueError("the vertices do not fit the parts")
     graph = Hypergraph(starts, listed, costs).cuttable(len(weights))
-    return Problem(graph, weights, np.minimum(room, weights.sum()), pinned)
+    return CutProblem(graph, weights, np.minimum(room, weights.sum()), pinned)
 
 
 def _loads(parts: NDArray[np.integer], weights: NDArray[np.int64], count: int) -> NDArray[np.int64]:
     return np.bincount(parts[parts != NONE], weights[parts != NONE], count).astype(np.int64)
 
 
-def _useful_parts(problem: Problem) -> NDArray[np.int64]:
+def _useful_parts(problem: CutProblem) -> NDArray[np.int64]:
     """The parts with fixed vertices, then the largest, until more could hardly help."""
     capacities, total = problem.capacities, problem.vertex_weights.sum()
     needed = np.isin(np.arange(len(capacities)), problem.fixed)
@@ -145,7 +135,7 @@ def _useful_parts(problem: Problem) -> NDArray[np.int64]:
     return np.sort(order[needed[order] | (room_before < 2 * total)])
 
 
-def _narrowed(problem: Problem, parts: NDArray[np.int64], padded: bool) -> Problem:
+def _narrowed(problem: CutProblem, parts: NDArray[np.int64], padded: bool) -> CutProblem:
     """Keep `parts` only. Padding fills them with loose vertices, as the libraries strive for equal loads."""
     capacities = problem.capacities[parts]
     padding = int(capacities.sum() - problem.vertex_weights.sum()) if padded else 0
@@ -160,7 +150,7 @@ def _narrowed(problem: Problem, parts: NDArray[np.int64], padded: bool) -> Probl
     )
 
 
-def _repair(problem: Problem, found: NDArray[np.int64]) -> NDArray[np.int32]:
+def _repair(problem: CutProblem, found: NDArray[np.int64]) -> NDArray[np.int32]:
     """Put fixed vertices in their parts, and transfer those that cost least out of overfull parts."""
     weights, parts = problem.vertex_weights, np.where(problem.fixed == NONE, found, problem.fixed)
     room = problem.capacities - _loads(parts, weights, len(problem.capacities))
@@ -184,7 +174,7 @@ def _repair(problem: Problem, found: NDArray[np.int64]) -> NDArray[np.int32]:
     return parts.astype(np.int32)
 
 
-def _polish(problem: Problem, parts: NDArray[np.int32]) -> NDArray[np.int32]:
+def _polish(problem: CutProblem, parts: NDArray[np.int32]) -> NDArray[np.int32]:
     if max(len(problem.graph.weights), len(parts)) * len(problem.capacities) > _MOST_POLISHED:
         return parts
     room = problem.capacities - _loads(parts, problem.vertex_weights, len(problem.capacities))
@@ -193,7 +183,7 @@ def _polish(problem: Problem, parts: NDArray[np.int32]) -> NDArray[np.int32]:
 
 
 def _gains(
-    problem: Problem, parts: NDArray[np.int64], vertices: NDArray[np.int64], origin: int
+    problem: CutProblem, parts: NDArray[np.int64], vertices: NDArray[np.int64], origin: int
 ) -> NDArray[np.float64]:
     """How much the cut falls if one of `vertices` transfers from `origin` to each part."""
     from scipy import sparse  # Slow to import, and seldom needed.

@@ -28,7 +28,7 @@ _SAMPLES: tuple[tuple[str, Options], ...] = (
 def rehearse() -> None:
     """The stages' own `warm_up` functions reach the kernels that such small jobs do without."""
     from qloom_compiler import compile as compiler
-    from qloom_compiler.best.beam import run as beam
+    from qloom_compiler.planners.beam.passes import run as beam
     from qloom_sim import simulate, verify
 
     beam.warm_up()  # The longest to compile goes first, so that no core is left with it at the end.

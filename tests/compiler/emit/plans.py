@@ -5,8 +5,8 @@ import random
 import numpy as np
 
 from qloom_compiler.group import group_circuit
-from qloom_compiler.group.blocks import Form
-from qloom_compiler.plan import Event, Plan
+from qloom_compiler.ir.blocks import Form
+from qloom_compiler.ir.plan import Event, Plan
 from qloom_compiler.read import read_qasm
 from qloom_model.circuit import NONE
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from qloom_compiler.emit import PlanError, emit_schedule
+from qloom_compiler.backend.emit import PlanError, emit_schedule
 from qloom_compiler.group import group_circuit
-from qloom_compiler.plan import Event
+from qloom_compiler.ir.plan import Event
 from qloom_compiler.read import read_qasm
 from qloom_model.circuit import NONE
 from qloom_model.errors import QloomError

@@ -1,10 +1,10 @@
 import pytest
 from qiskit import qasm2
 
-from qloom_compiler.emit import emit_schedule
-from qloom_compiler.plan import Event
+from qloom_compiler.backend.emit import emit_schedule
+from qloom_compiler.cost.size import price_of
+from qloom_compiler.ir.plan import Event
 from qloom_compiler.read import read_qasm
-from qloom_compiler.size import price_of
 from qloom_model.schedule import Price
 from qloom_model.topology import NetworkShape, build_network
 from tests.compiler.emit.plans import plan_of

@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qloom_compiler.group.blocks import Form
+from qloom_compiler.ir.blocks import Form
 from qloom_compiler.read import read_qasm
 from qloom_sim.verify import verify
-from tests.compiler.best.compiling import compiled, grouped, pairs, pinned, transpiled
+from tests.compiler.beam.compiling import compiled, grouped, pairs, pinned, transpiled
 from tests.support import qasm
 
 APART = {"qpus": 3, "data_qubits": 1, "initial_layout": pinned(0, 1, 2)}

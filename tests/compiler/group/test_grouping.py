@@ -4,12 +4,12 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
 from qloom_compiler.group import group_circuit
-from qloom_compiler.group.blocks import Form
-from qloom_compiler.group.matrices import apply_gate
+from qloom_compiler.ir.blocks import Form
+from qloom_compiler.ir.matrices import apply_gate
 from qloom_compiler.read import read_qasm
 from qloom_model.gates import ANGLE_COUNT, WIDTH, Op
 from qloom_model.jit.kernels import kernel
-from tests.compiler.best.compiling import compiled, grouped, pairs, pinned, transpiled
+from tests.compiler.beam.compiling import compiled, grouped, pairs, pinned, transpiled
 from tests.support import qasm
 
 SOURCE_GATES = [op for op in Op if op.is_gate and op.name not in ("R", "ECR", "ISWAP")]

@@ -8,9 +8,9 @@ import pytest
 
 from benchmarks.mutants import mutants, random_circuit
 from benchmarks.native import grid
+from qloom_compiler.backend.native import lower_schedule
+from qloom_compiler.backend.native.routing import Chip
 from qloom_compiler.compile import compile_circuit
-from qloom_compiler.native import lower_schedule
-from qloom_compiler.native.routing import Chip
 from qloom_model.binding import bind_schedule
 from qloom_model.circuit import NONE, Circuit, Clause, Register, Row, operations_from_rows
 from qloom_model.formats.codec import schedule_to_proto
@@ -180,7 +180,7 @@ def test_the_same_seed_gives_the_same_schedule():
 def test_a_plain_network_changes_nothing_and_needs_no_qiskit():
     schedule = compiled(random_circuit(0), build_network(NetworkShape(), 4))
     assert lower_schedule(schedule, 0) is schedule
-    script = "import sys, qloom_compiler.native; sys.exit('qiskit' in sys.modules)"
+    script = "import sys, qloom_compiler.backend.native; sys.exit('qiskit' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 

@@ -4,10 +4,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
-from qloom_compiler.native import check_gate_sets
-from qloom_compiler.native.checks import GATES
-from qloom_compiler.native.rewrite import Piece
-from qloom_compiler.native.templates import template_for
+from qloom_compiler.backend.native import check_gate_sets
+from qloom_compiler.backend.native.checks import GATES
+from qloom_compiler.backend.native.rewrite import Piece
+from qloom_compiler.backend.native.templates import template_for
 from qloom_model.errors import NetworkError
 from qloom_model.gates import ANGLE_COUNT, WIDTH, Op
 from qloom_model.network import Network, Qpu

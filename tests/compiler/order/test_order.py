@@ -1,6 +1,5 @@
 """The order stage: what it gains, and that whatever it emits is right."""
 
-import math
 import random
 from dataclasses import replace
 
@@ -10,17 +9,17 @@ import pytest
 from benchmarks import workloads
 from benchmarks.in_order import in_order_makespan
 from benchmarks.mutants import random_circuit
-from qloom_compiler.best.search import Control, Search
+from qloom_compiler.backend.emit import PlanError, emit_schedule
+from qloom_compiler.backend.estimate import estimate_schedule
 from qloom_compiler.compile import compile_circuit
-from qloom_compiler.emit import PlanError, emit_schedule
-from qloom_compiler.emit.cues import Cue
-from qloom_compiler.group import Groupings, group_circuit
-from qloom_compiler.order import estimate_plan, estimate_schedule, schedule_in_order
-from qloom_compiler.order.replan import replan
-from qloom_compiler.plan import Event, Plan
+from qloom_compiler.cost.machine import Machine
+from qloom_compiler.cost.objective import objective_for
+from qloom_compiler.driver import Driver
+from qloom_compiler.group import group_circuit
+from qloom_compiler.ir.plan import Cue, Event, Plan
+from qloom_compiler.planners.problem import Control
 from qloom_compiler.read import read_qasm
-from qloom_compiler.routes import find_routes
-from qloom_compiler.strategies import find_plan
+from qloom_compiler.rewrite.measured.variants import Variant
 from qloom_model.circuit import NONE
 from qloom_model.formats.codec.schedule import schedule_version
 from qloom_model.gates import Op
@@ -32,11 +31,28 @@ from qloom_sim.aer.experiment import schedule_experiment
 from qloom_sim.checks.stream import merge_programs
 from qloom_sim.simulate import simulate
 from qloom_sim.verify import prove, verify
-from tests.compiler.best.compiling import compiled, pinned
+from tests.compiler.beam.compiling import compiled, pinned
 from tests.support import qasm, random_qasm
 from tests.support.shared import judge
 
 FAST = Options(effort="fast", rewrite=False)
+
+
+def driver_for(network, options):
+    return Driver(objective_for(options, Machine(network)), options, Control())
+
+
+def plan_for(circuit, network):
+    given = Variant.as_given(circuit, network, FAST)
+    return driver_for(network, FAST).choose(given, [given]).candidate.plan
+
+
+def schedule_in_order(plan, network, options):
+    return driver_for(network, options).finish(plan)
+
+
+def estimate(schedule):
+    return estimate_schedule(schedule, Machine(schedule.network))
 
 
 def roles(schedule):
@@ -48,7 +64,7 @@ def scrambled():
     """A plan that moves many wires."""
     circuit = read_qasm(workloads.generic(16, 120, 1))
     network = build_network(NetworkShape(qpus=4), 16)
-    return find_plan(circuit, network, FAST, Control()).best.plan
+    return plan_for(circuit, network)
 
 
 @pytest.mark.parametrize("preset", ["trapped-ion", "neutral-atom"])
@@ -58,10 +74,10 @@ def test_ordering_saves_time_and_costs_no_pair(scrambled, preset):
     before, after = simulate(plain, repeats), simulate(ordered, repeats)
     assert ordered.epr_pairs == plain.epr_pairs
     assert after.makespan_bound_seconds < after.makespan_seconds < 0.8 * before.makespan_seconds
-    estimate = estimate_schedule(ordered)
-    assert estimate.makespan == pytest.approx(after.makespan_seconds, rel=0.1)
-    assert estimate.errors == pytest.approx(sum(after.error_budget), rel=0.03)
-    assert in_order_makespan(ordered, 200) < 1.15 * estimate.makespan
+    expected = estimate(ordered)
+    assert expected.makespan == pytest.approx(after.makespan_seconds, rel=0.1)
+    assert expected.errors == pytest.approx(sum(after.error_budget), rel=0.03)
+    assert in_order_makespan(ordered, 200) < 1.15 * expected.makespan
     assert in_order_makespan(plain, 200) > 1.1 * before.makespan_seconds
 
 
@@ -75,7 +91,7 @@ def test_easing_hold_ups_helps_in_order_nodes_and_costs_the_others_nothing(scram
     network = build_network(NetworkShape(qpus=4, preset="trapped-ion"), 16)
     options = replace(FAST, objective="time")
     eased = schedule_in_order(scrambled, network, options)
-    monkeypatch.setattr("qloom_compiler.order.hold_ups.ROUNDS", 0)
+    monkeypatch.setattr("qloom_compiler.backend.order.hold_ups.ROUNDS", 0)
     planned = schedule_in_order(scrambled, network, options)
     assert in_order_makespan(eased, 2000) < 0.985 * in_order_makespan(planned, 2000)
     after, before = (simulate(each, SimulationOptions(repeats=100)) for each in (eased, planned))
@@ -88,7 +104,7 @@ def test_hold_ups_are_eased_safely_on_a_link_with_extreme_odds(chance):
     odd = network.links[0]
     odd = replace(odd, hardware=replace(odd.hardware, success_probability=chance))
     network = replace(network, links=(odd, *network.links[1:]))
-    plan = find_plan(circuit, build_network(NetworkShape(qpus=3), 6), FAST, Control()).best.plan
+    plan = plan_for(circuit, build_network(NetworkShape(qpus=3), 6))
     schedule = schedule_in_order(plan, network, replace(FAST, objective="time"))
     assert prove(circuit, schedule).equivalent
 
@@ -135,27 +151,17 @@ def test_each_objective_wins_on_its_own_measure():
     text, choices = workloads.generic(16, 120, 1), {"qpus": 4, "preset": "trapped-ion", "rewrite": False}
     pairs, time, fidelity = (compiled(text, objective=objective, **choices) for objective in OBJECTIVES)
     assert pairs.epr_pairs <= min(time.epr_pairs, fidelity.epr_pairs)
-    assert estimate_schedule(time).makespan < estimate_schedule(pairs).makespan
-    assert estimate_schedule(fidelity).errors < estimate_schedule(pairs).errors
+    assert estimate(time).makespan < estimate(pairs).makespan
+    assert estimate(fidelity).errors < estimate(pairs).errors
 
 
-def test_searching_on_for_time_beats_the_plan_with_fewest_pairs():
-    text = workloads.generic(16, 120, 1)
+def test_planning_again_for_time_beats_the_plan_with_fewest_pairs():
+    circuit = read_qasm(workloads.heisenberg(4, 2))
     network = build_network(NetworkShape(qpus=4, preset="neutral-atom"), 16)
-    search = Search(
-        Groupings(read_qasm(text)),
-        find_routes(network, 16),
-        options := replace(FAST, effort="normal", objective="time"),
-        Control(),
-    )
-    fewest = search.plan(work=0.1)
-
-    def makespan(plan):
-        return estimate_plan(plan, network, replace(options, effort="fast")).makespan
-
-    plan, cost = replan(search, network, makespan, math.inf)
-    assert cost == makespan(plan) < 0.9 * makespan(fewest)
-    assert replan(search, network, makespan, cost / 3) is None
+    options = replace(FAST, effort="normal", objective="time")
+    fewest = schedule_in_order(plan_for(circuit, network), network, options)
+    quickest = compile_circuit(circuit, network, options)
+    assert estimate(quickest).makespan < 0.9 * estimate(fewest).makespan
 
 
 @pytest.mark.parametrize(
@@ -220,6 +226,6 @@ def test_a_pair_that_no_later_copy_takes_is_refused(scrambled, number):
 def test_a_long_plan_goes_unordered_only_when_a_time_limit_leaves_no_room(monkeypatch):
     text, choices = workloads.generic(16, 120, 1), {"qpus": 4, "preset": "neutral-atom", "effort": "fast"}
     assert Role.CLEAR in roles(compiled(text, time_limit=1e-9, **choices))
-    monkeypatch.setattr("qloom_compiler.order.SECONDS_PER_EVENT", 100.0)
+    monkeypatch.setattr("qloom_compiler.backend.SECONDS_PER_EVENT", 100.0)
     assert Role.CLEAR in roles(compiled(text, **choices))
     assert Role.CLEAR not in roles(compiled(text, time_limit=600, **choices))

@@ -1,13 +1,13 @@
 import pytest
 
-from tests.compiler.best.compiling import compiled, transpiled
+from tests.compiler.beam.compiling import compiled, transpiled
 from tests.support import qasm, random_qasm
 
 
 @pytest.fixture(autouse=True)
 def no_search(monkeypatch):
     """Then the paper's plan is the one that `best` returns."""
-    monkeypatch.setattr("qloom_compiler.best.search.Search._run", lambda search: None)
+    monkeypatch.setattr("qloom_compiler.planners.beam.search.BeamSearch._run", lambda search: None)
 
 
 def test_the_papers_plan_is_fused_when_it_wins():

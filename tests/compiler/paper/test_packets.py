@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from qloom_compiler.group import group_circuit
-from qloom_compiler.paper.packets import form_packets
-from qloom_compiler.paper.placement import build_hypergraph
+from qloom_compiler.planners.paper.packets import form_packets
+from qloom_compiler.planners.paper.placement import build_hypergraph
 from qloom_compiler.read import read_qasm
 from qloom_model.circuit import NONE
 from tests.support import qasm, random_qasm

@@ -3,7 +3,7 @@ import pytest
 from benchmarks.tight import compiles, random_case, some_placement_works
 from qloom_compiler.place import feasible
 from qloom_model.errors import NetworkError
-from tests.compiler.best.compiling import compiled, pinned
+from tests.compiler.beam.compiling import compiled, pinned
 from tests.support import qasm
 
 TIGHT = {"comm_qubits": 1, "topology": "line"}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from qloom_compiler.place import libraries
+from qloom_compiler.place.hypergraph import Hypergraph
 from qloom_compiler.place.partition import cut_hypergraph
 from qloom_model.circuit import NONE
 
@@ -15,10 +16,13 @@ every_method = pytest.mark.parametrize(
 )
 
 
-def cut(edges, weights, capacities, seed=0, **options):
-    starts = np.cumsum([0, *map(len, edges)])
+def cut(edges, weights, capacities, seed=0, fixed=None, engine="kahypar", **options):
     members = [member for edge in edges for member in edge]
-    return cut_hypergraph(starts, members, np.ones(len(edges)), weights, capacities, seed=seed, **options)
+    graph = Hypergraph.from_sizes([*map(len, edges)], members, np.ones(len(edges)))
+    fixed = [NONE] * len(weights) if fixed is None else fixed
+    return cut_hypergraph(
+        graph, capacities, fixed, seed=seed, vertex_weights=weights, engine=engine, **options
+    )
 
 
 def path(vertices):

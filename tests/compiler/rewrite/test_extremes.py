@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from benchmarks.near_clifford import near_clifford_case
-from qloom_compiler.best.search import Search
+from qloom_compiler.planners.beam.search import BeamSearch
+from qloom_compiler.planners.controls.toffolis import as_one_flip
 from qloom_compiler.read import read_qasm
-from qloom_compiler.rewrite.controls.toffolis import as_one_flip
 from qloom_model.circuit import NONE, Row, operations_from_rows
 from qloom_model.gates import Op
 from qloom_sim.rewrites.many_controls.ladders import steps_of
 from qloom_sim.verify import prove, verify
-from tests.compiler.best.compiling import compiled
+from tests.compiler.beam.compiling import compiled
 from tests.compiler.read.oracle import QASM3
 from tests.support import qasm
 
@@ -26,11 +26,11 @@ def wide(controls, gate="x", before="", after=""):
 
 @pytest.fixture
 def no_long_search(monkeypatch):
-    def plan(search, *arguments, plan=Search.plan, **keywords):
+    def plan(search, *arguments, plan=BeamSearch.plan, **keywords):
         assert search.groupings.circuit.operations.size < 400
         return plan(search, *arguments, **keywords)
 
-    monkeypatch.setattr(Search, "plan", plan)
+    monkeypatch.setattr(BeamSearch, "plan", plan)
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,8 @@ from qiskit.synthesis import synth_clifford_depth_lnn
 from benchmarks import workloads
 from benchmarks.applications import rank_bound
 from benchmarks.common import check_wide, paper_random_qasm
+from qloom_compiler.planners.pauli import synthesis
 from qloom_compiler.read import read_qasm
-from qloom_compiler.rewrite.pauli import synthesis
 from qloom_model.binding import bind_circuit, bind_schedule
 from qloom_model.formats.codec import schedule_from_proto, schedule_to_proto
 from qloom_model.rewrites.origins import ranges_served
@@ -24,7 +24,7 @@ from qloom_model.schedule import Protocol
 from qloom_model.topology import NetworkShape, build_network
 from qloom_sim.simulate import simulate
 from qloom_sim.verify import prove, verify
-from tests.compiler.best.compiling import compiled, pairs, pinned
+from tests.compiler.beam.compiling import compiled, pairs, pinned
 from tests.support import SHARED, check_with_referee, needs_shared, qasm, random_qasm
 
 CHEMISTRY = workloads.fermions(8, 10, seed=1, encoding="parity")

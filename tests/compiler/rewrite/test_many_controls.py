@@ -11,8 +11,8 @@ from qiskit.synthesis import synth_mcx_gray_code, synth_mcx_n_dirty_i15, synth_m
 
 from qloom.qiskit_io.read import circuit_from_qiskit
 from qloom_compiler.compile import compile_circuit
+from qloom_compiler.planners.controls.find import find_wide_gates
 from qloom_compiler.read import read_qasm
-from qloom_compiler.rewrite.controls import find_wide_gates
 from qloom_model.binding import bind_circuit, bind_schedule
 from qloom_model.errors import ScheduleError
 from qloom_model.formats.qasm import to_qasm2
@@ -22,7 +22,7 @@ from qloom_model.topology import NetworkShape, build_network
 from qloom_model.verdict import AER
 from qloom_sim.simulate import simulate
 from qloom_sim.verify import prove, verify
-from tests.compiler.best.compiling import compiled, pairs, pinned
+from tests.compiler.beam.compiling import compiled, pairs, pinned
 from tests.compiler.read.oracle import QASM3
 from tests.support import qasm
 from tests.support.shared import check_with_referee

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_compiler.rewrite.measured.edits import sort_into_rewrite, with_rows
-from qloom_compiler.rewrite.measured.lines import bit_accesses, link_rows
+from qloom_compiler.ir.accesses import bit_accesses, link_rows
+from qloom_compiler.ir.edits import build_rewrite, with_rows
 from qloom_compiler.rewrite.measured.unitaries import (
     DIAGONAL,
     LONGEST_RUN,
@@ -221,7 +221,7 @@ def _write(circuit: Circuit, pieces: list[_Piece], keys: NDArray[np.float64]) ->
         region_of_row[piece.rows] = region
     new = [replacement_of(piece) for piece in pieces]
     replacement = with_rows(circuit, operations_from_rows(row for rows in new for row in rows))
-    return sort_into_rewrite(
+    return build_rewrite(
         Rule.EARLY_MEASUREMENT,
         region_of_row,
         (keys, [piece.anchor for piece in pieces]),

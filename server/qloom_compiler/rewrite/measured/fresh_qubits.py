@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qloom_compiler.rewrite.measured.edits import rename_rows
+from qloom_compiler.ir.edits import rename_rows
 from qloom_model.circuit import NONE, Circuit
 from qloom_model.gates import Op
 from qloom_model.rewrites.rewrite import Rewrite, Rule

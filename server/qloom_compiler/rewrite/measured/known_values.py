@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qloom_compiler.rewrite.measured.edits import edit_in_place
+from qloom_compiler.ir.edits import edit_in_place
 from qloom_compiler.rewrite.measured.states import Product, Value, Values
 from qloom_compiler.rewrite.measured.unitaries import WITHOUT_CONTROL, Rounding, gate_matrix, on_qubits
 from qloom_model.circuit import NONE, Circuit, Clause, Row

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qloom_compiler.rewrite.measured.edits import edit_in_place
-from qloom_compiler.rewrite.measured.lines import barrier_starts
+from qloom_compiler.ir.accesses import barrier_starts
+from qloom_compiler.ir.edits import edit_in_place
 from qloom_compiler.rewrite.measured.unitaries import diagonal_pins
 from qloom_model.circuit import NONE, Circuit
 from qloom_model.gates import Op

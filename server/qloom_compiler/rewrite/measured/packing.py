@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from qloom_compiler.place.components import component_leaders
 from qloom_model.circuit import NONE, Circuit
 from qloom_model.gates import Op
 
@@ -37,17 +38,7 @@ def pack(circuit: Circuit, room: Sequence[int], pins: Mapping[int, int]) -> NDAr
 
 
 def _components(circuit: Circuit) -> list[list[int]]:
-    parent = list(range(circuit.num_qubits))
-
-    def root(qubit: int) -> int:
-        while parent[qubit] != qubit:
-            parent[qubit] = parent[parent[qubit]]
-            qubit = parent[qubit]
-        return qubit
-
-    for first, second in distinct_edges(joined_qubits(circuit)):
-        parent[root(first)] = root(second)
     members = defaultdict(list)
-    for qubit in range(circuit.num_qubits):
-        members[root(qubit)].append(qubit)
+    for qubit, leader in enumerate(component_leaders(circuit.num_qubits, joined_qubits(circuit)).tolist()):
+        members[leader].append(qubit)
     return list(members.values())

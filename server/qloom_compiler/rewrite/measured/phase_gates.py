@@ -8,8 +8,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from qloom_compiler.rewrite.measured.edits import edit_in_place
-from qloom_compiler.rewrite.measured.lines import link_rows
+from qloom_compiler.ir.accesses import link_rows
+from qloom_compiler.ir.edits import edit_in_place
 from qloom_compiler.rewrite.measured.unitaries import (
     LONGEST_RUN,
     Matrix,
@@ -55,10 +55,8 @@ class _Walk:
                 rows, (none, second, first, both) = run
                 dropped[rows], angle = True, float(np.angle(none * both / (first * second)))
                 instead[rows[-1]] = [*self._flush(qubits), Row(Op.CP, qubits, (angle,))]
-                waiting[qubits[0]], waiting[qubits[1]] = (
-                    np.diag([1, first / none]),
-                    np.diag([1, second / none]),
-                )
+                for qubit, entry in zip(qubits, (first, second), strict=True):
+                    waiting[qubit] = np.diag([1, entry / none])
             elif self.is_fixed[row] and kind == Op.CX:
                 waiting[qubits[1]] = _HADAMARD @ waiting.get(qubits[1], _IDENTITY)
                 dropped[row], instead[row] = True, [*self._flush(qubits), Row(Op.CZ, qubits)]

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from qloom_compiler.ir.edits import build_rewrite, with_rows
 from qloom_compiler.rewrite.measured.dependencies import Dependencies
-from qloom_compiler.rewrite.measured.edits import sort_into_rewrite, with_rows
 from qloom_model.circuit import NONE, Circuit, Row, operations_from_rows
 from qloom_model.gates import Op
 from qloom_model.rewrites.rewrite import Rewrite, Rule
@@ -69,7 +69,7 @@ class Lifetimes:
         new = operations_from_rows(Row(Op.RESET, (qubit_map[qubit],)) for qubit in resets)
         replacement = replace(with_rows(circuit, new), num_qubits=width)
         keys, lengths = (times, [-1, *resets.values()]), [0] + [1] * len(resets)
-        rewrite = sort_into_rewrite(Rule.QUBIT_REUSE, region_of_row, keys, replacement, lengths)
+        rewrite = build_rewrite(Rule.QUBIT_REUSE, region_of_row, keys, replacement, lengths)
         return replace(rewrite, qubit_map=qubit_map)
 
     def _span(self, times: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_compiler.rewrite.measured.edits import rename_rows
-from qloom_compiler.rewrite.measured.lines import link_rows
-from qloom_model.circuit import NONE, Circuit, Operations, Row
+from qloom_compiler.ir.accesses import link_rows
+from qloom_compiler.ir.edits import rename_rows, swaps_for
+from qloom_model.circuit import NONE, Circuit, Operations
 from qloom_model.gates import Op
 from qloom_model.rewrites.rewrite import Rewrite, Rule
 
@@ -23,7 +23,7 @@ def delay_swaps(circuit: Circuit) -> Rewrite | None:
         qubits[start:end] = wire[table.qubits[start:end]]
     if (qubits == table.qubits)[~parts].all():
         return None
-    return rename_rows(Rule.LATE_SWAPS, circuit, qubits, parts, _swaps_for(wire[:-1].tolist()))
+    return rename_rows(Rule.LATE_SWAPS, circuit, qubits, parts, swaps_for(wire[:-1].tolist()))
 
 
 def _find_swaps(table: Operations) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
@@ -41,13 +41,3 @@ def _find_swaps(table: Operations) -> tuple[NDArray[np.int64], NDArray[np.bool_]
             parts[[first, second, reverse[second]]] = True
             swaps.append(first)
     return np.sort(np.array(swaps, np.int64)), parts
-
-
-def _swaps_for(wanted: list[int]) -> list[Row]:
-    """SWAPs that bring to each qubit the wire that `wanted` names."""
-    held, place, rows = list(range(len(wanted))), list(range(len(wanted))), []
-    for qubit, wire in enumerate(wanted):
-        if (other := place[wire]) != qubit:
-            rows.append(Row(Op.SWAP, (qubit, other)))
-            held[other], place[held[qubit]] = held[qubit], other
-    return rows

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from qloom_compiler.cost.routes import qpus_for
 from qloom_compiler.rewrite.measured.early import measure_early
 from qloom_compiler.rewrite.measured.fresh_qubits import renew_qubits
 from qloom_compiler.rewrite.measured.known_values import fold_known_values
@@ -19,6 +20,9 @@ from qloom_compiler.rewrite.measured.phase_gates import write_as_phases
 from qloom_compiler.rewrite.measured.reuse import Lifetimes
 from qloom_compiler.rewrite.measured.swaps import delay_swaps
 from qloom_model.circuit import NONE, Circuit
+from qloom_model.gates import Op
+from qloom_model.network import Network
+from qloom_model.options import Options
 from qloom_model.rewrites.rewrite import Rewrite, apply_rewrite
 
 # The share of its gates or qubits that a circuit must lose to get a search of its own: pairs against time.
@@ -39,6 +43,10 @@ class Variant:
     homes: NDArray[np.int32] | None = None  # If set, no gate joins two QPUs.
     saving: float = math.inf  # A guess at the share of the source's pairs that it saves.
 
+    @classmethod
+    def as_given(cls, circuit: Circuit, network: Network, options: Options) -> Variant:
+        return cls(circuit, tuple(qpu.data_qubits for qpu in network.qpus), dict(options.initial_layout))
+
     def then(self, rewrite: Rewrite | None) -> Variant:
         if rewrite is None:
             return self
@@ -46,6 +54,18 @@ class Variant:
         if len(rewrite.qubit_map):
             pins = {int(rewrite.qubit_map[q]): qpu for q, qpu in pins.items() if rewrite.qubit_map[q] != NONE}
         return Variant(apply_rewrite(self.circuit, rewrite), self.room, pins, (*self.rewrites, rewrite))
+
+    def adapt(self, options: Options) -> Options:
+        """The options under which to plan it."""
+        if self.homes is not None:  # No wire need move, so none should give up its place at a reset.
+            return replace(
+                options, initial_layout=tuple(enumerate(self.homes.tolist())), protocols="telegate"
+            )
+        return replace(options, initial_layout=tuple(self.pins.items())) if self.rewrites else options
+
+    @property
+    def is_measured(self) -> bool:
+        return bool((self.circuit.operations.kind == Op.MEASURE).any())
 
     def packed(self) -> Variant:
         return replace(self, homes=pack(self.circuit, self.room, self.pins))
@@ -65,11 +85,6 @@ class Variant:
 
     def narrowed(self, width: int) -> Variant:
         return self.then(self.lifetimes.fit(width)).packed()
-
-
-def qpus_for(width: int, room: tuple[int, ...]) -> int:
-    """The fewest that hold so many qubits; one more than there are, if they do not."""
-    return 1 + int(np.searchsorted(np.cumsum(sorted(room, reverse=True)), width))
 
 
 def with_early_measurements(source: Variant) -> list[Variant]:

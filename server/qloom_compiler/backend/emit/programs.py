@@ -1,0 +1,104 @@
+"""Deals the tape of instructions out to the QPUs, numbers the steps and names the one-qubit gates."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qloom_compiler.backend.emit.emitter import UNNAMED
+from qloom_compiler.ir.records import Records
+from qloom_model.circuit import NONE, Operations, blank_operations
+from qloom_model.gates import MAX_ANGLES, Op
+from qloom_model.jit.kernels import kernel, lean_helper
+from qloom_model.schedule import Program
+
+# What rounding leaves of a zero after a few products of unitaries. It is no tolerance on angles.
+ROUNDING = 2e-15
+
+_HALF, _COS, _SIN = math.sqrt(0.5), math.cos(math.pi / 8), math.sin(math.pi / 8)
+# Each row is a kind, then the real and imaginary parts of a and of b.
+_NAMED = np.array(
+    [
+        (Op.H, 0, _HALF, 0, _HALF),
+        (Op.X, 0, 0, 0, 1),
+        (Op.Y, 0, 0, 1, 0),
+        (Op.Z, 0, 1, 0, 0),
+        (Op.S, _HALF, -_HALF, 0, 0),
+        (Op.SDG, _HALF, _HALF, 0, 0),
+        (Op.T, _COS, -_SIN, 0, 0),
+        (Op.TDG, _COS, _SIN, 0, 0),
+        (Op.SX, _HALF, 0, 0, -_HALF),
+        (Op.SXDG, _HALF, 0, 0, _HALF),
+    ]
+)
+
+
+def split_tape(tape: Records, source: Operations, num_qpus: int) -> tuple[Program, ...]:
+    size = len(tape)
+    whole = Program(
+        blank_operations(size),
+        peer=np.empty(size, np.int32),
+        step=np.empty(size, np.int32),
+        role=np.empty(size, np.uint8),
+        subject=np.empty(size, np.int32),
+    )
+    bounds = np.append(0, np.cumsum(np.bincount(tape["qpu"], minlength=num_qpus)))
+    _deal(tape, source, bounds.copy(), whole)
+    spans = (slice(bounds[qpu], bounds[qpu + 1]) for qpu in range(num_qpus))
+    return tuple(
+        Program(whole.operations.take(s), whole.peer[s], whole.step[s], whole.role[s], whole.subject[s])
+        for s in spans
+    )
+
+
+@lean_helper
+def _name(a: complex, b: complex) -> tuple[int, float, float, float]:
+    """The plainest gate, with its angles, that equals (a, b) up to a global phase."""
+    for row in range(len(_NAMED)):
+        for sign in (1.0, -1.0):
+            off_a = max(abs(sign * a.real - _NAMED[row, 1]), abs(sign * a.imag - _NAMED[row, 2]))
+            off_b = max(abs(sign * b.real - _NAMED[row, 3]), abs(sign * b.imag - _NAMED[row, 4]))
+            if max(off_a, off_b) <= ROUNDING:
+                return int(_NAMED[row, 0]), 0.0, 0.0, 0.0
+    if a.real < 0:
+        a, b = -a, -b
+    phase_a, phase_b = math.atan2(a.imag, a.real), math.atan2(b.imag, b.real)
+    if max(abs(b.real), abs(b.imag)) <= ROUNDING:
+        return Op.RZ.value, -2 * phase_a, 0.0, 0.0
+    if max(abs(a.imag), abs(b.real)) <= ROUNDING:
+        return Op.RX.value, 2 * math.atan2(-b.imag, a.real), 0.0, 0.0
+    if max(abs(a.imag), abs(b.imag)) <= ROUNDING:
+        return Op.RY.value, 2 * math.atan2(b.real, a.real), 0.0, 0.0
+    return Op.U.value, 2 * math.atan2(abs(b), abs(a)), phase_b - phase_a, -phase_a - phase_b
+
+
+@kernel
+def _deal(tape: Records, source: Operations, cursors: NDArray[np.int64], whole: Program) -> None:
+    table = whole.operations
+    step, open_pair = NONE, NONE
+    for position in range(len(tape)):
+        item = tape[position]
+        out = cursors[item.qpu]
+        cursors[item.qpu] += 1
+        if not (item.kind == Op.RECEIVE or (item.kind == Op.EPR and item.operand == open_pair)):
+            step += 1
+        whole.step[out], whole.peer[out] = step, item.peer
+        whole.role[out], whole.subject[out] = item.role, item.subject
+        table.qubits[out, 0], table.qubits[out, 1] = item.qubit0, item.qubit1
+        table.qubits[out, 2], table.kind[out], table.operand[out] = item.qubit2, item.kind, item.operand
+        if item.row != NONE:
+            table.kind[out], table.operand[out] = source.kind[item.row], source.operand[item.row]
+            table.condition[out], table.formula[out] = source.condition[item.row], source.formula[item.row]
+            for angle in range(MAX_ANGLES):
+                table.angles[out, angle] = source.angles[item.row, angle]
+        elif item.kind == UNNAMED:
+            kind, theta, phi, lam = _name(item.a, item.b)
+            table.kind[out] = kind
+            table.angles[out, 0], table.angles[out, 1], table.angles[out, 2] = theta, phi, lam
+        elif item.kind == Op.EPR:
+            open_pair = item.operand
+        elif item.kind == Op.CP:
+            if abs(abs(item.a.real) - math.pi) <= ROUNDING:
+                table.kind[out] = Op.CZ.value
+            else:
+                table.angles[out, 0] = item.a.real

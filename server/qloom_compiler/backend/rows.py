@@ -1,0 +1,94 @@
+"""A schedule's rows as one table, with the time that each takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qloom_compiler.cost.machine import Machine
+from qloom_compiler.ir.accesses import ConditionBits, condition_bits
+from qloom_model.circuit import NONE
+from qloom_model.gates import Op
+from qloom_model.jit.kernels import kernel
+from qloom_model.schedule import Schedule
+
+Edges = NDArray[np.int64]  # [2, E] rows or units, and those that must follow them
+
+
+class Rows(NamedTuple):
+    """All programs in step order. Qubits are numbered across the network."""
+
+    place: NDArray[np.int64]  # [N] in the programs, one after another
+    qpu: NDArray[np.int64]
+    kind: NDArray[np.uint8]
+    qubits: NDArray[np.int64]  # [N, 3]
+    operand: NDArray[np.int32]
+    condition: NDArray[np.int32]
+    step: NDArray[np.int32]
+    role: NDArray[np.uint8]
+    subject: NDArray[np.int32]
+    seconds: NDArray[np.float64]  # [N] for a SEND its latency; 0 for an EPR and a RECEIVE
+    pairs: NDArray[np.int64]  # [P] the first row of each pair
+    pair_link: NDArray[np.int64]  # [P]
+    reads: ConditionBits
+    qubit_qpu: NDArray[np.int64]  # [Q]
+    inputs: NDArray[np.int64]  # The qubits that start with a wire.
+
+
+def merge_rows(schedule: Schedule, machine: Machine) -> Rows:
+    programs = schedule.programs
+    tables = [program.operations for program in programs]
+    kind, step = np.concatenate([t.kind for t in tables]), np.concatenate([p.step for p in programs])
+    place = np.argsort(2 * step.astype(np.int64) + (kind == Op.RECEIVE), kind="stable")
+    kind, qpu = kind[place], np.repeat(np.arange(len(programs)), [table.size for table in tables])[place]
+    qubits, qubit_qpu, inputs = _number_qubits(
+        schedule, qpu, np.concatenate([t.qubits for t in tables])[place]
+    )
+    pairs, sends = np.flatnonzero(kind == Op.EPR)[::2].copy(), np.flatnonzero(kind == Op.SEND)
+    seconds = machine.seconds[qpu, kind]
+    seconds[sends] = machine.message_seconds[qpu[sends], qpu[sends + 1]]
+    return Rows(
+        place=place,
+        qpu=qpu,
+        kind=kind,
+        qubits=qubits,
+        operand=np.concatenate([table.operand for table in tables])[place],
+        condition=np.concatenate([table.condition for table in tables])[place],
+        step=step[place],
+        role=np.concatenate([program.role for program in programs])[place],
+        subject=np.concatenate([program.subject for program in programs])[place],
+        seconds=seconds,
+        pairs=pairs,
+        pair_link=machine.link_between[qpu[pairs], qpu[pairs + 1]],
+        reads=condition_bits(schedule.conditions),
+        qubit_qpu=qubit_qpu,
+        inputs=inputs,
+    )
+
+
+def _number_qubits(
+    schedule: Schedule, qpu: NDArray[np.int64], local: NDArray[np.int32]
+) -> tuple[NDArray, ...]:
+    """Only those in use, since a QPU may be huge. Returns each row's, their QPUs, and the inputs."""
+    homes, slots = np.array(schedule.initial_layout, np.int64).reshape(-1, 2).T
+    used = local != NONE
+    names = np.append(homes << 32 | slots, (qpu[:, None] << 32 | local)[used])
+    distinct = np.unique(names)
+    numbers, qubits = np.searchsorted(distinct, names), np.full(local.shape, NONE)
+    qubits[used] = numbers[len(homes) :]
+    return qubits, distinct >> 32, numbers[: len(homes)]
+
+
+@kernel
+def find_longest_paths(
+    source: NDArray[np.int64],
+    target: NDArray[np.int64],
+    lags: NDArray[np.float64],
+    earliest: NDArray[np.float64],
+    tails: NDArray[np.float64],
+) -> None:
+    """Raise `earliest` along the edges, and `tails` against them. They lead upwards, sorted by source."""
+    for edge in range(len(source)):
+        earliest[target[edge]] = max(earliest[target[edge]], earliest[source[edge]] + lags[edge])
+    for edge in range(len(source) - 1, -1, -1):
+        tails[source[edge]] = max(tails[source[edge]], tails[target[edge]] + lags[edge])

@@ -1,0 +1,1 @@
+"""What things cost: the `machine`, the `objective`, the `routes` between QPUs, and a circuit's `size`."""

@@ -1,0 +1,65 @@
+"""The durations and errors of a network, as arrays. No other part of the compiler reads a hardware figure."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qloom_compiler.cost.routes import link_table
+from qloom_compiler.ir.blocks import Form, Grouping
+from qloom_model.circuit import NONE
+from qloom_model.gates import Op
+from qloom_model.network import Network
+
+LONGEST = 1e100  # Seconds. It keeps sums finite on a link that all but never succeeds.
+ERRORS_PER_DECAY = (0.25, 0.5)  # Of a qubit that waits briefly, for each T1 and each T2 that passes.
+
+
+class Machine:
+    """Times are in seconds. K counts the QPUs, and L the links."""
+
+    def __init__(self, network: Network) -> None:
+        qpus, links = [qpu.hardware for qpu in network.qpus], [link.hardware for link in network.links]
+        self.network = network
+        self.seconds = np.array([qpu.durations() for qpu in qpus])  # [K, Op]
+        self.error_chances = np.array([qpu.error_chances() for qpu in qpus])  # [K, Op]
+        self.decay = np.array([qpu.decay_rates() for qpu in qpus]) @ ERRORS_PER_DECAY  # [K] errors a second
+        self.pair_seconds = np.minimum([link.mean_pair_seconds for link in links], LONGEST)  # [L] the mean
+        self.pair_fidelity = np.array([link.fidelity for link in links], float)  # [L]
+        self.latency = np.array([link.latency_seconds for link in links], float)  # [L]
+        self._attempts = np.reshape(
+            [(link.attempt_seconds, link.success_probability) for link in links], (-1, 2)
+        )
+        self.link_between = link_table(network)
+        # [K, K] for a bit to get from one QPU to another
+        self.message_seconds = self.between(self.latency, self.latency.max(initial=0))
+
+    def between(self, figures: NDArray[np.float64], unlinked: float) -> NDArray[np.float64]:
+        """[K, K] from a figure for each link, and one for QPUs that have none."""
+        return np.append(figures, unlinked)[self.link_between]
+
+    def draw_pair_seconds(self, links: NDArray[np.int64], runs: int) -> NDArray[np.float64]:
+        """[pairs, runs] for pairs on these links. It has one run if none of them can fail.
+
+        A pair's times spread evenly over its distribution and have its mean, so few runs do.
+        """
+        attempt, chance = self._attempts[links].T
+        if (chance == 1).all():
+            return attempt[:, None].copy()
+        above = np.arange(runs, 0, -1) / runs
+        waits = -runs * np.diff(np.append(above * (1 - np.log(above)), 0.0))  # An exponential's mean by band.
+        draws = np.random.default_rng(0).permuted(np.tile(waits, (len(chance), 1)), axis=1)
+        with np.errstate(over="ignore"):
+            return np.minimum(attempt[:, None] * (1 + (1 / chance[:, None] - 1) * draws), LONGEST)
+
+    def block_seconds(self, grouping: Grouping, block: NDArray, qpu: NDArray) -> NDArray[np.float64]:
+        """How long each of these blocks takes on its QPU.
+
+        Its gates run one after another, but for one-qubit gates, of which each pin takes its share.
+        """
+        blocks, qpu_of_block = grouping.blocks, np.zeros(len(grouping.blocks.form), np.int64)
+        qpu_of_block[block] = qpu
+        owner, kind = blocks.block_of_row[blocks.rows], grouping.circuit.operations.kind[blocks.rows]
+        shares = np.where(kind < Op.CX, np.count_nonzero(blocks.qubits != NONE, axis=1)[owner], 1)
+        seconds = np.bincount(owner, self.seconds[qpu_of_block[owner], kind] / shares, len(blocks.form))[
+            block
+        ]
+        return np.where(blocks.form[block] == Form.PHASE, self.seconds[qpu, Op.CP], seconds)
