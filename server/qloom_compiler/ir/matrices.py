@@ -1,4 +1,4 @@
-"""Gate matrices for kernels.
+"""Gate matrices, from the table in `gates`. Kernels can call all this, and so can plain Python.
 
 A *rotation* is a one-qubit unitary up to phase: (a, b) stands for [[a, -conj(b)], [b, conj(a)]]. Larger
 unitaries live in the corner of an 8 x 8 array, and pin i is bit i of an index.
@@ -9,7 +9,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_model.gates import Op
+from qloom_compiler.ir.gates import (
+    LETTERS,
+    SCALES,
+    WHICH_ANGLE,
+    WITHOUT_CONTROL,
+    X_LETTER,
+    Y_LETTER,
+    Z_LETTER,
+)
+from qloom_model.circuit import NONE
+from qloom_model.gates import ANGLE_COUNT, Op
 from qloom_model.jit.kernels import lean_helper
 
 Rotation = tuple[complex, complex]
@@ -58,44 +68,44 @@ def z_rotation(angle: float) -> Rotation:
 
 
 @lean_helper
-def gate_rotation(kind: int, theta: float, phi: float, lam: float) -> Rotation:
-    """The rotation of a one-qubit gate, or of a controlled gate on its target."""
-    if kind == Op.X or kind == Op.CX or kind == Op.CCX:
-        return 0j, -1j
-    if kind == Op.Y or kind == Op.CY:
-        return 0j, 1 + 0j
-    if kind == Op.Z or kind == Op.CZ:
-        return -1j, 0j
-    if kind == Op.H or kind == Op.CH:
-        return -1j * HALF, -1j * HALF
-    if kind == Op.S or kind == Op.SDG:
-        return z_rotation(math.pi / 2 if kind == Op.S else -math.pi / 2)
-    if kind == Op.T or kind == Op.TDG:
-        return z_rotation(math.pi / 4 if kind == Op.T else -math.pi / 4)
-    if kind == Op.SX or kind == Op.SXDG:
-        return HALF + 0j, -1j * HALF if kind == Op.SX else 1j * HALF
-    half = unit(theta / 2)
-    if kind == Op.RX or kind == Op.CRX:
-        return half.real + 0j, -1j * half.imag
-    if kind == Op.RY or kind == Op.CRY:
-        return half.real + 0j, half.imag + 0j
-    if kind == Op.RZ or kind == Op.P or kind == Op.CRZ or kind == Op.CP:
-        return half.conjugate(), 0j
-    if kind == Op.U or kind == Op.CU:
-        return half.real * unit(-phi / 2) * unit(-lam / 2), half.imag * unit(phi / 2) * unit(-lam / 2)
-    return IDENTITY
+def _multiply_factors(kind: int, angles: tuple[float, float, float]) -> Rotation:
+    """Of a one-qubit gate."""
+    rotation = IDENTITY
+    for index in range(_FACTOR_COUNT[kind] - 1, -1, -1):
+        letter, which = LETTERS[kind, index, 0], WHICH_ANGLE[kind, index]
+        half = unit(SCALES[kind, index] * (1.0 if which == NONE else angles[which]) / 2)
+        factor = half.real + 0j, -1j * half.imag if letter == X_LETTER else half.imag + 0j
+        rotation = multiply(rotation, (half.conjugate(), 0j) if letter == Z_LETTER else factor)
+    return rotation
+
+
+_FACTOR_COUNT, _TARGET = np.count_nonzero(SCALES, axis=1), np.arange(len(SCALES))
+_TARGET[list(WITHOUT_CONTROL)], _TARGET[Op.CCX] = list(WITHOUT_CONTROL.values()), Op.X
+# The rotations of gates without angles, with the entries of Clifford gates made exact.
+_FIXED = np.array([_multiply_factors(kind, (0.0, 0.0, 0.0)) for kind in range(Op.CX)])
+for _exact in (0, HALF, -HALF):
+    _FIXED.view(float)[np.isclose(_FIXED.view(float), _exact)] = _exact
 
 
 @lean_helper
-def _control_phase(kind: int, angles: NDArray[np.float64]) -> complex:
+def gate_rotation(kind: int, theta: float, phi: float, lam: float) -> Rotation:
+    """The rotation of a one-qubit gate, or of a controlled gate on its target."""
+    target = _TARGET[kind]
+    if ANGLE_COUNT[target]:
+        return _multiply_factors(target, (theta, phi, lam))
+    return complex(_FIXED[target, 0]), complex(_FIXED[target, 1])
+
+
+@lean_helper
+def control_phase(kind: int, angles: NDArray[np.float64]) -> complex:
     """What a controlled gate's target matrix is, divided by its rotation."""
-    if kind == Op.CP:
-        return unit(angles[0] / 2)
-    if kind == Op.CU:
-        return unit(angles[1] / 2) * unit(angles[2] / 2) * unit(angles[3])
-    if kind == Op.CRX or kind == Op.CRY or kind == Op.CRZ:
-        return 1 + 0j
-    return 1j
+    if not ANGLE_COUNT[kind]:
+        return 1j  # Of a half turn.
+    phase = 1 + 0j
+    for index in range(_FACTOR_COUNT[kind]):
+        if not LETTERS[kind, index, 1]:  # It turns the control alone.
+            phase *= unit(SCALES[kind, index] * angles[WHICH_ANGLE[kind, index]])
+    return phase
 
 
 @lean_helper
@@ -155,7 +165,7 @@ def swap_after(matrix: Matrix, size: int, first: int, second: int) -> None:
 
 @lean_helper
 def _apply_pauli_rotation(
-    matrix: Matrix, size: int, kind: int, theta: float, first: int, second: int
+    matrix: Matrix, size: int, letter: int, theta: float, first: int, second: int
 ) -> None:
     half = unit(theta / 2)
     for row in range(size):
@@ -165,9 +175,9 @@ def _apply_pauli_rotation(
         # The eigenvalue of ZZ on these two rows; YY links them with the opposite sign.
         parity = -1.0 if row & second else 1.0
         keep, link = half.real + 0j, -1j * half.imag
-        if kind == Op.RZZ:
+        if letter == Z_LETTER:
             keep, link = keep + link * parity, 0j
-        elif kind == Op.RYY:
+        elif letter == Y_LETTER:
             link *= -parity
         for column in range(size):
             low, high = matrix[row, column], matrix[other, column]
@@ -184,10 +194,10 @@ def apply_gate(
     if kind == Op.SWAP:
         swap_after(matrix, size, first, second)
     elif kind == Op.RXX or kind == Op.RYY or kind == Op.RZZ:
-        _apply_pauli_rotation(matrix, size, kind, angles[0], first, second)
+        _apply_pauli_rotation(matrix, size, LETTERS[kind, 0, 0], angles[0], first, second)
     else:
         rotation = gate_rotation(kind, angles[0], angles[1], angles[2])
         target = third if third else second if second else first
         controls = (first | second | third) ^ target
-        phase = _control_phase(kind, angles) if controls else 1 + 0j
+        phase = control_phase(kind, angles) if controls else 1 + 0j
         _apply_controlled(matrix, size, target, controls, rotation, phase)

@@ -7,6 +7,7 @@ from qloom_compiler.group import group_circuit
 from qloom_compiler.ir.blocks import Form
 from qloom_compiler.ir.matrices import apply_gate
 from qloom_compiler.read import read_qasm
+from qloom_compiler.rewrite.measured.unitaries import gate_matrix
 from qloom_model.gates import ANGLE_COUNT, WIDTH, Op
 from qloom_model.jit.kernels import kernel
 from tests.compiler.beam.compiling import compiled, grouped, pairs, pinned, transpiled
@@ -27,6 +28,7 @@ def test_gate_matrices_are_qiskits(op):
     multiply_into(matrix, 2**width, int(op), angles, tuple(2**pin * (pin < width) for pin in range(3)))
     gate = get_standard_gate_name_mapping()[op.name.lower()].base_class(*angles[: ANGLE_COUNT[op]])
     assert Operator(matrix[: 2**width, : 2**width]).equiv(Operator(gate))
+    assert Operator(gate_matrix(int(op), tuple(angles))).reverse_qargs().equiv(Operator(gate))
 
 
 def test_a_controlled_phase_is_recovered_from_two_cx():

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_compiler.backend.emit.emitter import UNNAMED
+from qloom_compiler.ir.matrices import gate_rotation
 from qloom_compiler.ir.records import Records
 from qloom_model.circuit import NONE, Operations, blank_operations
 from qloom_model.gates import MAX_ANGLES, Op
@@ -15,22 +16,8 @@ from qloom_model.schedule import Program
 # What rounding leaves of a zero after a few products of unitaries. It is no tolerance on angles.
 ROUNDING = 2e-15
 
-_HALF, _COS, _SIN = math.sqrt(0.5), math.cos(math.pi / 8), math.sin(math.pi / 8)
-# Each row is a kind, then the real and imaginary parts of a and of b.
-_NAMED = np.array(
-    [
-        (Op.H, 0, _HALF, 0, _HALF),
-        (Op.X, 0, 0, 0, 1),
-        (Op.Y, 0, 0, 1, 0),
-        (Op.Z, 0, 1, 0, 0),
-        (Op.S, _HALF, -_HALF, 0, 0),
-        (Op.SDG, _HALF, _HALF, 0, 0),
-        (Op.T, _COS, -_SIN, 0, 0),
-        (Op.TDG, _COS, _SIN, 0, 0),
-        (Op.SX, _HALF, 0, 0, -_HALF),
-        (Op.SXDG, _HALF, 0, 0, _HALF),
-    ]
-)
+# The gates that a one-qubit unitary is written as, if it is one of them.
+_NAMED = np.array([Op.H, Op.X, Op.Y, Op.Z, Op.S, Op.SDG, Op.T, Op.TDG, Op.SX, Op.SXDG])
 
 
 def split_tape(tape: Records, source: Operations, num_qpus: int) -> tuple[Program, ...]:
@@ -54,12 +41,12 @@ def split_tape(tape: Records, source: Operations, num_qpus: int) -> tuple[Progra
 @lean_helper
 def _name(a: complex, b: complex) -> tuple[int, float, float, float]:
     """The plainest gate, with its angles, that equals (a, b) up to a global phase."""
-    for row in range(len(_NAMED)):
+    for index in range(len(_NAMED)):
+        named = gate_rotation(_NAMED[index], 0.0, 0.0, 0.0)
         for sign in (1.0, -1.0):
-            off_a = max(abs(sign * a.real - _NAMED[row, 1]), abs(sign * a.imag - _NAMED[row, 2]))
-            off_b = max(abs(sign * b.real - _NAMED[row, 3]), abs(sign * b.imag - _NAMED[row, 4]))
-            if max(off_a, off_b) <= ROUNDING:
-                return int(_NAMED[row, 0]), 0.0, 0.0, 0.0
+            off_a, off_b = sign * a - named[0], sign * b - named[1]
+            if max(abs(off_a.real), abs(off_a.imag), abs(off_b.real), abs(off_b.imag)) <= ROUNDING:
+                return int(_NAMED[index]), 0.0, 0.0, 0.0
     if a.real < 0:
         a, b = -a, -b
     phase_a, phase_b = math.atan2(a.imag, a.real), math.atan2(b.imag, b.real)

@@ -5,12 +5,14 @@ Each qubit holds a bit. Gates that take it out of the basis wait in a list until
 by then their product must be a flip or none, with phases, whichever of their controls hold.
 """
 
-import cmath
 import math
 from collections import defaultdict
 from fractions import Fraction
 from itertools import product
 
+import numpy as np
+
+from qloom_compiler.ir.matrices import control_phase, gate_rotation
 from qloom_compiler.planners.controls.angles import CONSTANT, Linear, scale
 from qloom_model.gates import Op, phase_of
 
@@ -24,20 +26,17 @@ ROUNDING, NEGLIGIBLE = 1e-13, 1e-11
 MOST_TESTS = 4  # Distinct controls among the gates that wait on one qubit.
 WORK_PER_GATE_AND_QUBIT = 60
 
-_ROOT = math.sqrt(0.5)
-FIXED: dict[int, Matrix] = {
-    Op.ID: IDENTITY,
-    Op.H: (_ROOT, _ROOT, _ROOT, -_ROOT),
-    Op.SX: (0.5 + 0.5j, 0.5 - 0.5j, 0.5 - 0.5j, 0.5 + 0.5j),
-    Op.T: (1, 0, 0, _ROOT + 1j * _ROOT),
-    Op.TDG: (1, 0, 0, _ROOT - 1j * _ROOT),
-    **dict.fromkeys((Op.X, Op.CX, Op.CCX), (0, 1, 1, 0)),
-}
-_PAULI: dict[int, Matrix] = {
-    Op.CRX: (0, 1, 1, 0),
-    Op.RY: (0, -1j, 1j, 0),
-    **dict.fromkeys((Op.RZ, Op.CRZ, Op.P, Op.CP), (1, 0, 0, -1)),
-}
+
+def _matrix(kind: int, theta: float = 0.0, phi: float = 0.0, lam: float = 0.0, phase: complex = 1) -> Matrix:
+    a, b = gate_rotation(kind, theta, phi, lam)
+    return a * phase, -b.conjugate() * phase, b * phase, a.conjugate() * phase
+
+
+# The gates of which the known constructions are made: those without an angle, and the axes of rotations.
+FIXED: dict[int, Matrix] = {op: _matrix(op) for op in (Op.ID, Op.H, Op.SX, Op.T, Op.TDG)}
+FIXED |= dict.fromkeys((Op.X, Op.CX, Op.CCX), _matrix(Op.X, phase=1j))
+_PAULI: dict[int, Matrix] = {Op.CRX: FIXED[Op.X], Op.RY: _matrix(Op.Y, phase=1j)}
+_PAULI |= dict.fromkeys((Op.RZ, Op.CRZ, Op.P, Op.CP), _matrix(Op.Z, phase=1j))
 
 
 class Lost(Exception):
@@ -52,11 +51,6 @@ def multiply(left: Matrix, right: Matrix) -> Matrix:
 def adjoint(matrix: Matrix) -> Matrix:
     a, b, c, d = matrix
     return a.conjugate(), c.conjugate(), b.conjugate(), d.conjugate()
-
-
-def _rotation(pauli: Matrix, angle: float) -> Matrix:
-    cosine, sine = math.cos(angle / 2), -1j * math.sin(angle / 2)
-    return cosine + sine * pauli[0], sine * pauli[1], sine * pauli[2], cosine + sine * pauli[3]
 
 
 def _keeps_basis(matrix: Matrix) -> bool:
@@ -93,15 +87,13 @@ class Evaluation:
             twist = self.twists.setdefault(target, defaultdict(float))
             twist[test] += _number(angles[0])
         elif op in _PAULI:
-            self._turn(target, test, _PAULI[op], angles[0])
+            self._turn(target, test, op, angles[0])
             if op in (Op.P, Op.CP):
                 self._add_phase(test, scale(angles[0], 0.5))
         elif op in (Op.U, Op.CU):
-            theta, phi, lam, gamma = map(_number, [*angles, {}][:4])
-            cosine, sine = math.cos(theta / 2), math.sin(theta / 2)
-            entries = (cosine, 0), (-sine, lam), (sine, phi), (cosine, phi + lam)
-            a, b, c, d = (cmath.rect(size, angle + gamma) for size, angle in entries)
-            self._gate(target, test, (a, b, c, d))
+            numbers = [*map(_number, angles), 0.0]
+            phase = control_phase(Op.CU, np.array(numbers))
+            self._gate(target, test, _matrix(op, numbers[0], numbers[1], numbers[2], phase))
         else:
             raise Lost
         if op in (Op.H, Op.U) and target in self.waiting:  # Often the end of a Toffoli.
@@ -154,11 +146,11 @@ class Evaluation:
         frame = self.frames.get(qubit)
         return multiply(adjoint(frame), multiply(matrix, frame)) if frame else matrix
 
-    def _turn(self, qubit: int, test: Bit, pauli: Matrix, angle: Linear) -> None:
+    def _turn(self, qubit: int, test: Bit, op: int, angle: Linear) -> None:
         """About the basis, an angle may be unbound, or too small to survive in a matrix."""
-        axis = self._in_frame(qubit, pauli)
+        axis = self._in_frame(qubit, _PAULI[op])
         if qubit in self.waiting or qubit in self.twists or abs(axis[1]) > NEGLIGIBLE:
-            self._gate(qubit, test, _rotation(pauli, _number(angle)))
+            self._gate(qubit, test, _matrix(op, _number(angle)))
         else:
             sign = round(axis[0].real)
             self._add_phase(test, scale(angle, -sign / 2))
@@ -189,7 +181,7 @@ class Evaluation:
 
     def _untwist(self, qubit: int) -> None:
         turns = self._expand(self.twists[qubit], 2 * math.tau)
-        matrices = {term: _rotation(FIXED[Op.X], float(angle)) for term, angle in turns.items()}
+        matrices = {term: _matrix(Op.RX, float(angle)) for term, angle in turns.items()}
         if not all(map(_keeps_basis, matrices.values())):
             raise Lost
         del self.twists[qubit]

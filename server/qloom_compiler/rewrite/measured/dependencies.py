@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_compiler.ir.accesses import barrier_starts, bit_accesses
-from qloom_compiler.rewrite.measured.unitaries import diagonal_pins
+from qloom_compiler.ir.gates import diagonal_pins
 from qloom_model.circuit import NONE, Circuit
 from qloom_model.gates import WIDTH, Op
 

@@ -15,11 +15,10 @@ from numpy.typing import NDArray
 
 from qloom_compiler.ir.accesses import bit_accesses, link_rows
 from qloom_compiler.ir.edits import build_rewrite, with_rows
+from qloom_compiler.ir.gates import DIAGONAL, WITHOUT_CONTROL
 from qloom_compiler.rewrite.measured.unitaries import (
-    DIAGONAL,
     LONGEST_RUN,
     NOISE,
-    WITHOUT_CONTROL,
     Rounding,
     on_pair,
     on_qubits,

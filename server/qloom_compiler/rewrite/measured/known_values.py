@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qloom_compiler.ir.edits import edit_in_place
+from qloom_compiler.ir.gates import WITHOUT_CONTROL
 from qloom_compiler.rewrite.measured.states import Product, Value, Values
-from qloom_compiler.rewrite.measured.unitaries import WITHOUT_CONTROL, Rounding, gate_matrix, on_qubits
+from qloom_compiler.rewrite.measured.unitaries import Rounding, gate_matrix, on_qubits
 from qloom_model.circuit import NONE, Circuit, Clause, Row
 from qloom_model.gates import ANGLE_COUNT, MAX_WIDTH, WIDTH, Op
 from qloom_model.rewrites.rewrite import Rewrite, Rule

@@ -4,7 +4,7 @@ import numpy as np
 
 from qloom_compiler.ir.accesses import barrier_starts
 from qloom_compiler.ir.edits import edit_in_place
-from qloom_compiler.rewrite.measured.unitaries import diagonal_pins
+from qloom_compiler.ir.gates import diagonal_pins
 from qloom_model.circuit import NONE, Circuit
 from qloom_model.gates import Op
 from qloom_model.rewrites.rewrite import Rewrite, Rule

@@ -10,14 +10,8 @@ import numpy as np
 
 from qloom_compiler.ir.accesses import link_rows
 from qloom_compiler.ir.edits import edit_in_place
-from qloom_compiler.rewrite.measured.unitaries import (
-    LONGEST_RUN,
-    Matrix,
-    Rounding,
-    gate_matrix,
-    on_pair,
-    spell_one,
-)
+from qloom_compiler.ir.matrices import Matrix
+from qloom_compiler.rewrite.measured.unitaries import LONGEST_RUN, Rounding, gate_matrix, on_pair, spell_one
 from qloom_model.circuit import NONE, Circuit, Row
 from qloom_model.gates import MATRIX_TOLERANCE, Op
 from qloom_model.rewrites.rewrite import Rewrite, Rule

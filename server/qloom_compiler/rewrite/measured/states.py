@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qloom_compiler.rewrite.measured.unitaries import Matrix, apply_matrix, spell, spell_one
+from qloom_compiler.ir.matrices import Matrix
+from qloom_compiler.rewrite.measured.unitaries import apply_matrix, spell, spell_one
 from qloom_model.circuit import Row
 from qloom_model.gates import MATRIX_TOLERANCE
 

@@ -7,37 +7,16 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qloom_model.circuit import NONE, Operations, Row
-from qloom_model.gates import MATRIX_TOLERANCE, Op, phase_of
-
-Matrix = NDArray[np.complex128]
+from qloom_compiler.ir.matrices import Matrix, apply_gate
+from qloom_model.circuit import Row
+from qloom_model.gates import MATRIX_TOLERANCE, WIDTH, Op, phase_of
 
 NOISE = 1e-12  # Of floating point. A smaller difference is none.
 MOST_ROUNDING = 1e-5  # For one rewrite in all: gates folded despite a file's short angles, against drift.
 LONGEST_RUN = 40  # Rows on two qubits that are multiplied out: blocks that are found, against time.
 
-_X, _Y, _Z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
-_SX = np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
-_NAMED: dict[int, NDArray] = {Op.X: _X, Op.Y: _Y, Op.Z: _Z, Op.H: (_X + _Z) / math.sqrt(2)}
-_FIXED: dict[int, NDArray] = {
-    **_NAMED,
-    Op.ID: np.eye(2),
-    Op.S: np.diag([1, 1j]),
-    Op.SDG: np.diag([1, -1j]),
-    Op.T: np.diag([1, cmath.exp(0.25j * math.pi)]),
-    Op.TDG: np.diag([1, cmath.exp(-0.25j * math.pi)]),
-    Op.SX: _SX,
-    Op.SXDG: _SX.conj(),
-    Op.SWAP: np.eye(4)[[0, 2, 1, 3]],
-}
-_AXES: dict[int, NDArray] = {Op.RX: _X, Op.RY: _Y, Op.RZ: _Z}
-_AXES |= {Op.RXX: np.kron(_X, _X), Op.RYY: np.kron(_Y, _Y), Op.RZZ: np.kron(_Z, _Z)}
-
-DIAGONAL = frozenset((Op.ID, Op.Z, Op.S, Op.SDG, Op.T, Op.TDG, Op.RZ, Op.P, Op.CZ, Op.CP, Op.CRZ, Op.RZZ))
-# For each controlled gate, what it does if its first qubit is 1.
-WITHOUT_CONTROL: dict[int, Op] = {op: Op[op.name[1:]] for op in Op if op.name.startswith("C")}
+_NAMED = (Op.X, Op.Y, Op.Z, Op.H)
 
 
 @dataclass
@@ -58,20 +37,11 @@ class Rounding:
 
 @lru_cache(maxsize=4096)
 def gate_matrix(kind: int, angles: tuple[float, ...]) -> Matrix:
-    if kind in _FIXED:
-        return _FIXED[kind].astype(complex)
-    if kind in WITHOUT_CONTROL:
-        inner = gate_matrix(WITHOUT_CONTROL[kind], angles)
-        matrix = np.eye(2 * len(inner), dtype=complex)
-        matrix[len(inner) :, len(inner) :] = inner * cmath.exp(1j * angles[3]) if kind == Op.CU else inner
-        return matrix
-    if kind == Op.P:
-        return np.array([[1, 0], [0, cmath.exp(1j * angles[0])]])
-    cos, sin = math.cos(angles[0] / 2), math.sin(angles[0] / 2)
-    if kind in _AXES:
-        return np.asarray(cos * np.eye(len(_AXES[kind])) - 1j * sin * _AXES[kind])
-    phi, lam = cmath.exp(1j * angles[1]), cmath.exp(1j * angles[2])
-    return np.array([[cos, -lam * sin], [phi * sin, phi * lam * cos]])
+    """Up to a global phase."""
+    size = 1 << int(WIDTH[kind])
+    matrix = np.eye(size, dtype=complex)
+    apply_gate(matrix, size, kind, np.array([*angles, 0, 0, 0]), (size >> 1, size >> 2, size >> 3))
+    return matrix
 
 
 @lru_cache(maxsize=4096)
@@ -86,14 +56,6 @@ def on_pair(kind: int, angles: tuple[float, ...], pins: tuple[int, ...]) -> Matr
     else:
         wide[::2, ::2] = wide[1::2, 1::2] = matrix
     return wide
-
-
-def diagonal_pins(table: Operations) -> list[int]:
-    """For each gate, on how many of its first qubits it is diagonal. 0 for any other row."""
-    counts = np.zeros(256, np.int64)
-    counts[list(WITHOUT_CONTROL)], counts[Op.CCX], counts[list(DIAGONAL)] = 1, 2, 2
-    is_phase = np.isin(table.kind, (Op.U, Op.CU)) & (table.angles[:, 0] == 0) & (table.formula == NONE)
-    return list(np.where(is_phase, 2, counts[table.kind]).tolist())
 
 
 def apply_matrix(matrix: Matrix, tensor: Matrix, axes: Sequence[int]) -> Matrix:
@@ -116,9 +78,10 @@ def spell_one(matrix: Matrix, qubit: int) -> list[Row]:
         angle = phase_of(d / a)
         if abs(angle) < math.pi - NOISE:
             return [Row(Op.P, (qubit,), (angle,))] if abs(angle) > NOISE else []
-    for kind, named in _NAMED.items():
+    for kind in _NAMED:
+        named = gate_matrix(kind, ())
         if abs(abs(a) - abs(named[0, 0])) <= NOISE and distance(matrix, named) <= NOISE:
-            return [Row(Op(kind), (qubit,))]
+            return [Row(kind, (qubit,))]
     root = cmath.sqrt(a * d - b * c)
     half_sum, half_difference = phase_of(d / root), phase_of(c / root)
     angles = 2 * math.atan2(abs(c), abs(d)), half_sum + half_difference, half_sum - half_difference
