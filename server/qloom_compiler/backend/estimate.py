@@ -1,7 +1,8 @@
 """The planner's estimate of a schedule's time and errors.
 
-Every row starts as soon as its qubits and bits allow, and each link makes its pairs in the order of
-their steps. A few runs go side by side, each with its own draw of the pairs' times. Cutoffs are ignored.
+Every row starts as soon as its qubits and bits allow. A link makes the pair that is asked for first, or of
+those that wait, the earliest in the schedule. Each of a few runs has its own draw of the pairs' times.
+Cutoffs are ignored.
 """
 
 from typing import NamedTuple
@@ -9,14 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_compiler.backend.rows import Rows, merge_rows
+from qloom_compiler.backend.rows import Rows, bit_edges, merge_rows, qubit_edges
 from qloom_compiler.cost.machine import Machine
 from qloom_compiler.cost.objective import Estimate
-from qloom_compiler.ir.accesses import WRITES_BIT
 from qloom_model.circuit import NONE
-from qloom_model.gates import MAX_WIDTH, Op
-from qloom_model.jit.kernels import kernel, lean_helper
-from qloom_model.jit.references import by_reference
+from qloom_model.gates import Op
+from qloom_model.jit.kernels import kernel
 from qloom_model.schedule import Role, Schedule
 
 MOST_RUNS, FEWEST_RUNS = 64, 4  # A steadier mean against time.
@@ -24,42 +23,29 @@ RUNS_TIMES_ROWS = 1 << 20  # Between those, a long schedule gets fewer.
 _SUREST_ERROR = 1 - 1e-15  # Keeps the sum of errors finite.
 
 
-class _Clocks(NamedTuple):
-    """Times have one column for each of the R runs."""
-
-    pair_seconds: NDArray[np.float64]  # [P, R]
-    qubit: NDArray[np.float64]  # [Q, R] when it is free
-    bit: NDArray[np.float64]  # [bits, R] when it is known
-    link: NDArray[np.float64]  # [L, R] when it is free
-    start: NDArray[np.float64]  # [R] of the row in hand
-    mean_free: NDArray[np.float64]  # [Q] the mean of `qubit`
-    is_live: NDArray[np.bool_]  # [Q] whether waiting harms it
-    idle: NDArray[np.float64]  # [Q] the mean time for which it has done so
+class _Graph(NamedTuple):
+    follower_start: NDArray[np.int64]  # [N + 1] offsets into followers
+    followers: NDArray[np.int64]
+    needs: NDArray[np.int64]  # [N] how many edges lead to it
+    seconds: NDArray[np.float64]  # [N]
+    link: NDArray[np.int64]  # [N] for the first row of a pair; otherwise NONE
 
 
 def estimate_schedule(schedule: Schedule, machine: Machine) -> Estimate:
     rows = merge_rows(schedule, machine)
-    pair_seconds = draw_pair_seconds(rows, machine)
-    runs, qubits = pair_seconds.shape[1], len(rows.qubit_qpu)
-    clocks = _Clocks(
-        pair_seconds=pair_seconds,
-        qubit=np.zeros((qubits, runs)),
-        bit=np.zeros((schedule.num_bits, runs)),
-        link=np.zeros((len(schedule.network.links), runs)),
-        start=np.zeros(runs),
-        mean_free=np.zeros(qubits),
-        is_live=np.isin(np.arange(qubits), rows.inputs),
-        idle=np.zeros(qubits),
-    )
-    _time_rows(rows, clocks)
+    graph, draws = _build_graph(rows), draw_pair_seconds(rows, machine).T
+    makespan, mean_ends = 0.0, np.zeros(len(rows.kind))
+    for draw in draws:
+        graph.seconds[rows.pairs] = draw
+        ends = _play(graph, len(machine.latency))
+        makespan += float(ends.max(initial=0.0)) / len(draws)
+        mean_ends += ends / len(draws)
 
-    makespan = float(clocks.qubit.max(axis=0, initial=0.0).mean())
-    idle = clocks.idle + clocks.is_live * (makespan - clocks.mean_free)
+    is_live, idle = np.isin(np.arange(len(rows.qubit_qpu)), rows.inputs), np.zeros(len(rows.qubit_qpu))
+    _count_idle(rows, mean_ends, is_live, idle)
     chances = np.append(machine.error_chances[rows.qpu, rows.kind], 1 - machine.pair_fidelity[rows.pair_link])
-    errors = (idle * machine.decay[rows.qubit_qpu]).sum() - np.log1p(
-        -np.minimum(chances, _SUREST_ERROR)
-    ).sum()
-    return Estimate(makespan, float(errors))
+    decay = (idle + is_live * makespan) @ machine.decay[rows.qubit_qpu]
+    return Estimate(makespan, float(decay - np.log1p(-np.minimum(chances, _SUREST_ERROR)).sum()))
 
 
 def draw_pair_seconds(rows: Rows, machine: Machine) -> NDArray[np.float64]:
@@ -68,94 +54,70 @@ def draw_pair_seconds(rows: Rows, machine: Machine) -> NDArray[np.float64]:
     return machine.draw_pair_seconds(rows.pair_link, runs)
 
 
-@lean_helper
-def _wait_for(start: NDArray[np.float64], times: NDArray[np.float64], index: int) -> None:
-    for run in range(len(start)):
-        start[run] = max(start[run], times[index, run])
-
-
-@lean_helper
-def _end_at(times: NDArray[np.float64], index: int, start: NDArray[np.float64], seconds: float) -> None:
-    for run in range(len(start)):
-        times[index, run] = start[run] + seconds
-
-
-@lean_helper
-def _last_of_group(rows: Rows, row: int) -> int:
-    """The rows that start together: both ends of a pair or message, or a barrier's rows on one QPU."""
-    if rows.kind[row] >= Op.EPR:
-        return row + 1
-    last = row
-    while rows.kind[row] == Op.BARRIER and last + 1 < len(rows.kind) and rows.kind[last + 1] == Op.BARRIER:
-        if rows.operand[last + 1] != rows.operand[row] or rows.qpu[last + 1] != rows.qpu[row]:
-            break
-        last += 1
-    return last
-
-
-@lean_helper
-def _find_start(rows: Rows, clocks: _Clocks, row: int, last: int) -> None:
-    for run in range(len(clocks.start)):
-        clocks.start[run] = 0.0
-    for member in range(row, last + 1):
-        for pin in range(MAX_WIDTH):
-            if rows.qubits[member, pin] != NONE:
-                _wait_for(clocks.start, clocks.qubit, rows.qubits[member, pin])
-    condition = rows.condition[row]
-    if condition != NONE:
-        for read in range(rows.reads.start[condition], rows.reads.start[condition + 1]):
-            _wait_for(clocks.start, clocks.bit, rows.reads.bits[read])
-    if rows.operand[row] != NONE and (rows.kind[row] < Op.MEASURE or rows.kind[row] == Op.SEND):
-        _wait_for(clocks.start, clocks.bit, rows.operand[row])
-
-
-@lean_helper
-def _moves(rows: Rows, row: int) -> bool:
-    return bool(rows.role[row] == Role.MOVE or rows.role[row] == Role.STORE)
-
-
-@lean_helper
-def _occupy(rows: Rows, clocks: _Clocks, row: int) -> None:
-    """Run the row on its qubits, from `clocks.start`."""
-    kind, mean = rows.kind[row], 0.0
-    for run in range(len(clocks.start)):
-        mean += clocks.start[run]
-    mean /= len(clocks.start)
-    for pin in range(MAX_WIDTH):
-        qubit = rows.qubits[row, pin]
-        if qubit == NONE:
-            break
-        if clocks.is_live[qubit]:
-            clocks.idle[qubit] += mean - clocks.mean_free[qubit]
-        _end_at(clocks.qubit, qubit, clocks.start, rows.seconds[row])
-        clocks.mean_free[qubit] = mean + rows.seconds[row]
-        if not (_moves(rows, row) or kind == Op.BARRIER):
-            clocks.is_live[qubit] = kind != Op.MEASURE and kind != Op.RESET and rows.role[row] != Role.CLEAR
+def _build_graph(rows: Rows) -> _Graph:
+    """A pair's first row waits for both its qubits, and a barrier's last row on a QPU for all the others."""
+    size = len(rows.kind)
+    first, last, link = np.arange(size), np.arange(size), np.full(size, NONE)
+    first[rows.pairs + 1], link[rows.pairs] = rows.pairs, rows.pair_link
+    barrier = np.flatnonzero(rows.kind == Op.BARRIER)
+    barrier = barrier[np.argsort(rows.place[barrier])]
+    opens = np.diff([rows.operand[barrier], rows.qpu[barrier]], prepend=NONE).any(axis=0)
+    last[barrier] = barrier[np.roll(opens, -1)][np.cumsum(opens) - 1]
+    early, late = qubit_edges(rows)
+    together = np.append(rows.pairs, barrier), np.append(rows.pairs + 1, last[barrier])
+    edges = np.concatenate([(last[early], first[late]), together, bit_edges(rows)], axis=1)
+    source, target = edges[:, edges[0] < edges[1]]
+    starts, needs = (
+        np.append(0, np.cumsum(np.bincount(source, minlength=size))),
+        np.bincount(target, minlength=size),
+    )
+    return _Graph(starts, target[np.argsort(source, kind="stable")], needs, rows.seconds.copy(), link)
 
 
 @kernel
-def _time_rows(rows: Rows, clocks: _Clocks) -> None:
-    _time_all(by_reference(rows), by_reference(clocks))
+def _play(graph: _Graph, links: int) -> NDArray[np.float64]:
+    """When each row ends. Until a row has run, its entry is when it can start."""
+    times, link_free, needs = np.zeros(len(graph.needs)), np.zeros(links), graph.needs.copy()
+    ready, asking = [row for row in range(len(needs)) if not needs[row]], [0][:0]
+    while ready or asking:
+        if not ready:
+            row, begins = NONE, np.inf
+            for other in asking:
+                earliest = max(times[other], link_free[graph.link[other]])
+                if earliest < begins or (earliest == begins and other < row):
+                    row, begins = other, earliest
+            asking.remove(row)
+            times[row], link_free[graph.link[row]] = begins, begins + graph.seconds[row]
+        else:
+            row = ready.pop()
+            if graph.link[row] != NONE:
+                asking.append(row)
+                continue
+        times[row] += graph.seconds[row]
+        for edge in range(graph.follower_start[row], graph.follower_start[row + 1]):
+            follower = graph.followers[edge]
+            times[follower] = max(times[follower], times[row])
+            needs[follower] -= 1
+            if not needs[follower]:
+                ready.append(follower)
+    return times
 
 
-@lean_helper
-def _time_all(rows: Rows, clocks: _Clocks) -> None:
-    start, row, pair, last_move = clocks.start, 0, 0, NONE
-    while row < len(rows.kind):
-        kind, last = rows.kind[row], _last_of_group(rows, row)
-        _find_start(rows, clocks, row, last)
-        if kind == Op.EPR:
-            _wait_for(start, clocks.link, rows.pair_link[pair])
-            for run in range(len(start)):
-                start[run] += clocks.pair_seconds[pair, run]
-            _end_at(clocks.link, rows.pair_link[pair], start, 0.0)
-            pair += 1
-        elif WRITES_BIT[kind] or kind == Op.SEND:
-            _end_at(clocks.bit, rows.operand[row], start, rows.seconds[row])
-        for member in range(row, last + 1):
-            _occupy(rows, clocks, member)
+@kernel
+def _count_idle(rows: Rows, ends: NDArray, is_live: NDArray[np.bool_], idle: NDArray[np.float64]) -> None:
+    """Sum the waits of each qubit while it holds a state. A wait that is open at the end lacks its end."""
+    last_move = NONE
+    for row in range(len(rows.kind)):
+        kind, role, left, right = rows.kind[row], rows.role[row], rows.qubits[row, 0], rows.qubits[row, 1]
+        moves = role == Role.MOVE or role == Role.STORE
+        for qubit in rows.qubits[row]:
+            if qubit != NONE:
+                idle[qubit] += is_live[qubit] * (ends[row] - rows.seconds[row])
+                if not (moves or kind == Op.BARRIER):
+                    is_live[qubit] = kind != Op.MEASURE and kind != Op.RESET and role != Role.CLEAR
         # The first two-qubit gate of a move stands for its whole step.
-        if _moves(rows, row) and rows.qubits[row, 1] != NONE and rows.step[row] != last_move:
-            left, right, last_move = rows.qubits[row, 0], rows.qubits[row, 1], rows.step[row]
-            clocks.is_live[left], clocks.is_live[right] = clocks.is_live[right], clocks.is_live[left]
-        row = last + 1
+        if moves and right != NONE and rows.step[row] != last_move:
+            is_live[left], is_live[right], last_move = is_live[right], is_live[left], rows.step[row]
+        for qubit in rows.qubits[row]:
+            if qubit != NONE:
+                idle[qubit] -= is_live[qubit] * ends[row]

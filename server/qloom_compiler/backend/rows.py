@@ -1,4 +1,4 @@
-"""A schedule's rows as one table, with the time that each takes."""
+"""A schedule's rows as one table, with the time that each takes and the rows that it waits for."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_compiler.cost.machine import Machine
-from qloom_compiler.ir.accesses import ConditionBits, condition_bits
+from qloom_compiler.ir.accesses import WRITES_BIT, ConditionBits, condition_bits, may_not_happen
 from qloom_model.circuit import NONE
 from qloom_model.gates import Op
 from qloom_model.jit.kernels import kernel
@@ -24,6 +24,7 @@ class Rows(NamedTuple):
     qubits: NDArray[np.int64]  # [N, 3]
     operand: NDArray[np.int32]
     condition: NDArray[np.int32]
+    keeps_bit: NDArray[np.bool_]  # Whether it writes a bit but may not happen, and so needs the old value.
     step: NDArray[np.int32]
     role: NDArray[np.uint8]
     subject: NDArray[np.int32]
@@ -45,6 +46,7 @@ def merge_rows(schedule: Schedule, machine: Machine) -> Rows:
         schedule, qpu, np.concatenate([t.qubits for t in tables])[place]
     )
     pairs, sends = np.flatnonzero(kind == Op.EPR)[::2].copy(), np.flatnonzero(kind == Op.SEND)
+    condition = np.concatenate([table.condition for table in tables])[place]
     seconds = machine.seconds[qpu, kind]
     seconds[sends] = machine.message_seconds[qpu[sends], qpu[sends + 1]]
     return Rows(
@@ -53,7 +55,8 @@ def merge_rows(schedule: Schedule, machine: Machine) -> Rows:
         kind=kind,
         qubits=qubits,
         operand=np.concatenate([table.operand for table in tables])[place],
-        condition=np.concatenate([table.condition for table in tables])[place],
+        condition=condition,
+        keeps_bit=WRITES_BIT[kind] & may_not_happen(kind, condition, schedule.conditions),
         step=step[place],
         role=np.concatenate([program.role for program in programs])[place],
         subject=np.concatenate([program.subject for program in programs])[place],
@@ -77,6 +80,50 @@ def _number_qubits(
     numbers, qubits = np.searchsorted(distinct, names), np.full(local.shape, NONE)
     qubits[used] = numbers[len(homes) :]
     return qubits, distinct >> 32, numbers[: len(homes)]
+
+
+def in_lanes(row: NDArray[np.int64], lane: NDArray, writes: NDArray[np.bool_] | None = None) -> Edges:
+    """Rows that use one lane keep their order, but for those that only read it. By default all write."""
+    order = np.argsort(lane.astype(np.int64) << 32 | row)
+    row, lane, at = row[order], lane[order], np.arange(len(row))
+    if writes is None:
+        early = np.flatnonzero(lane[1:] == lane[:-1])
+        return row[np.array([early, early + 1])]
+    before = np.append(NONE, np.maximum.accumulate(np.where(writes[order], at, NONE)))[:-1]
+    after = np.minimum.accumulate(np.where(writes[order], at, len(row))[::-1])[::-1]
+    early, late = np.concatenate([(before, at), (at, after)], axis=1)
+    early, late = early[(early != NONE) & (late < len(row))], late[(early != NONE) & (late < len(row))]
+    return row[np.array([early, late])[:, lane[early] == lane[late]]]
+
+
+def qubit_edges(rows: Rows) -> Edges:
+    """Each row waits for the one before on each of its qubits."""
+    user, pin = np.nonzero(rows.qubits != NONE)
+    return in_lanes(user, rows.qubits[user, pin])
+
+
+def bit_uses(rows: Rows) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
+    """Each use of a bit: its row, the bit, and whether it writes. A SEND reads, and a RECEIVE writes."""
+    direct = np.flatnonzero((rows.operand != NONE) & (rows.kind != Op.EPR) & (rows.kind != Op.BARRIER))
+    guarded, kept = np.flatnonzero(rows.condition != NONE), np.flatnonzero(rows.keeps_bit)
+    conditions = rows.condition[guarded]
+    first, counts = rows.reads.start[conditions], np.diff(rows.reads.start)[conditions]
+    read = rows.reads.bits[np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)]
+    row = np.concatenate([direct, kept, np.repeat(guarded, counts)])
+    writes = np.zeros(len(row), np.bool_)
+    writes[: len(direct)] = WRITES_BIT[rows.kind[direct]] | (rows.kind[direct] == Op.RECEIVE)
+    return row, np.concatenate([rows.operand[direct], rows.operand[kept], read], dtype=np.int64), writes
+
+
+def bit_edges(rows: Rows) -> Edges:
+    """A row that reads a bit waits for the measurement, XOR or message that last set it on its own QPU."""
+    row, bit, writes = bit_uses(rows)
+    order = np.lexsort((writes, row, lane := bit * (rows.qpu.max(initial=0) + 1) + rows.qpu[row]))
+    row, lane, writes = row[order], lane[order], writes[order]
+    writer = np.maximum.accumulate(np.where(writes, np.arange(len(row)), 0))
+    waits = ~writes & writes[writer] & (lane[writer] == lane)
+    early = row[writer[waits]]
+    return np.array([early - (rows.kind[early] == Op.RECEIVE), row[waits]])  # The SEND takes the time.
 
 
 @kernel

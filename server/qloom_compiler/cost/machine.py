@@ -1,13 +1,19 @@
 """The durations and errors of a network, as arrays. No other part of the compiler reads a hardware figure."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_compiler.cost.routes import link_table
+from qloom_compiler.cost.routes import link_table, shortest_paths
 from qloom_compiler.ir.blocks import Form, Grouping
 from qloom_model.circuit import NONE
 from qloom_model.gates import Op
+from qloom_model.hardware import LinkHardware
 from qloom_model.network import Network
+
+Qpus = int | NDArray[np.integer]
 
 LONGEST = 1e100  # Seconds. It keeps sums finite on a link that all but never succeeds.
 ERRORS_PER_DECAY = (0.25, 0.5)  # Of a qubit that waits briefly, for each T1 and each T2 that passes.
@@ -29,8 +35,26 @@ class Machine:
             [(link.attempt_seconds, link.success_probability) for link in links], (-1, 2)
         )
         self.link_between = link_table(network)
-        # [K, K] for a bit to get from one QPU to another
-        self.message_seconds = self.between(self.latency, self.latency.max(initial=0))
+
+    @cached_property
+    def message_seconds(self) -> NDArray[np.float64]:
+        """[K, K] A bit takes its link, or else the quickest path, or else as long as the slowest link."""
+        direct = self.between(self.latency, np.inf)
+        np.fill_diagonal(direct, 0)
+        if np.isfinite(direct).all():
+            return direct
+        paths = shortest_paths(direct, np.ones(len(direct), np.bool_))[0]
+        slowest = max(self.latency, default=LinkHardware().latency_seconds)
+        return np.where(np.isfinite(direct), direct, np.where(np.isfinite(paths), paths, slowest))
+
+    def copy_seconds(self, origin: Qpus, target: Qpus) -> Any:
+        """From a pair to a copy that can be used: a CX and a measurement, the message, and a correction."""
+        measured = self.seconds[origin, Op.CX] + self.seconds[origin, Op.MEASURE]
+        return measured + self.message_seconds[origin, target] + self.seconds[target, Op.X]
+
+    def drop_seconds(self, qpu: Qpus) -> Any:
+        """For a copy to be measured away. Its bit must then still reach the wire's home."""
+        return self.seconds[qpu, Op.H] + self.seconds[qpu, Op.MEASURE]
 
     def between(self, figures: NDArray[np.float64], unlinked: float) -> NDArray[np.float64]:
         """[K, K] from a figure for each link, and one for QPUs that have none."""

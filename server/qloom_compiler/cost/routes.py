@@ -19,6 +19,7 @@ UNREACHABLE = 1e4
 RELAY_QUBITS = 2
 # No link counts as more than this many of the best one, which keeps the search's units sane.
 WORST_LINK = 50.0
+SHORTER = 1e-12  # A path that saves a smaller share differs only by rounding.
 
 
 class Routes(NamedTuple):
@@ -66,7 +67,7 @@ def find_routes(
 
     # A relay short of communication qubits lends data qubits, if the circuit can spare them.
     can_lend = (comm > 0) & (slots >= RELAY_QUBITS)
-    wanted = _relays(data, _shortest_paths(costs, can_lend)[1])
+    wanted = _relays(data, shortest_paths(costs, can_lend)[1])
     lending = np.where(
         wanted & (pinned <= slots - RELAY_QUBITS), np.minimum(data, slots - RELAY_QUBITS), data
     ).astype(np.int32)
@@ -84,24 +85,24 @@ def routes_by_lenders(network: Network, pinned: NDArray[np.int32], link_costs: A
     costs, slots = _hop_costs(network, comm, link_costs), data + comm
     can_lend = (comm == RELAY_QUBITS - 1) & (np.bincount(pinned[pinned != NONE], minlength=len(data)) < data)
     lenders = np.flatnonzero(can_lend & (np.isfinite(costs).sum(axis=1) > 2))  # A leaf relays nothing.
-    remoteness = _shortest_paths(costs, comm > 0)[0].sum(axis=1)
+    remoteness = np.minimum(shortest_paths(costs, comm > 0)[0], UNREACHABLE).sum(axis=1)
     lenders = lenders[np.argsort(remoteness[lenders], kind="stable")]
     for chosen in combinations(lenders, min(len(lenders), int(data.sum()) - len(pinned))):
         yield _with_capacities(data - np.isin(np.arange(len(data)), chosen), slots, costs)
 
 
 def _with_capacities(data: NDArray[np.int32], slots: NDArray[np.int32], costs: NDArray[np.float64]) -> Routes:
-    distance, next_hop = _shortest_paths(costs, slots - data >= RELAY_QUBITS)
+    distance, next_hop = shortest_paths(costs, slots - data >= RELAY_QUBITS)
     reserved = np.where(_relays(data, next_hop), RELAY_QUBITS, 1)
     home_limit = np.where(data > 0, np.clip(slots - reserved, data, data + 1), 0).astype(np.int32)
-    return Routes(data, slots, home_limit, distance, next_hop)
+    return Routes(data, slots, home_limit, np.where(next_hop == NONE, UNREACHABLE, distance), next_hop)
 
 
 def no_route_error(network: Network, routes: Routes) -> NetworkError:
     """Why a circuit that fits could not be scheduled: some QPUs that it must join have no route."""
     comm = np.array([qpu.comm_qubits for qpu in network.qpus], np.int32)
     costs = _hop_costs(network, comm, 1.0)
-    _, open_hops = _shortest_paths(costs, comm > 0)
+    _, open_hops = shortest_paths(costs, comm > 0)
     used = routes.data > 0
     for start, end in np.argwhere((routes.distance >= UNREACHABLE) & used[:, None] & used):
         relay = open_hops[start, end]
@@ -151,18 +152,18 @@ def _hop_costs(network: Network, comm: NDArray[np.int32], link_costs: ArrayLike)
     return costs
 
 
-def _shortest_paths(
+def shortest_paths(
     costs: NDArray[np.float64], relays: NDArray[np.bool_]
 ) -> tuple[NDArray, NDArray[np.int32]]:
-    """Floyd-Warshall, passing only through `relays`, which library routines cannot express."""
+    """Distances and first hops, by Floyd-Warshall: library routines cannot keep to `relays`."""
     distance = costs.copy()
     next_hop = np.where(np.isfinite(costs), np.arange(len(costs)), NONE).astype(np.int32)
     for relay in np.flatnonzero(relays):
         through = distance[:, relay, None] + distance[relay]
-        shorter = through < distance - 1e-9
+        shorter = through < distance * (1 - SHORTER)
         distance = np.where(shorter, through, distance)
         next_hop = np.where(shorter, next_hop[:, relay, None], next_hop)
-    return np.where(np.isfinite(distance), distance, UNREACHABLE), next_hop
+    return distance, next_hop
 
 
 def _relays(data: NDArray[np.int32], next_hop: NDArray[np.int32]) -> NDArray[np.bool_]:
@@ -177,6 +178,6 @@ def _usable_data(
     data: NDArray[np.int32], costs: NDArray[np.float64], qubits: int, pinned: NDArray
 ) -> NDArray[np.int32]:
     """On a disconnected network, keep to the largest part with all pinned qubits, if the circuit fits it."""
-    connected = _shortest_paths(costs, np.ones(len(data), np.bool_))[1] != NONE
+    connected = shortest_paths(costs, np.ones(len(data), np.bool_))[1] != NONE
     sizes = (connected @ data) * (connected @ pinned == pinned.sum())
     return (data * connected[np.argmax(sizes)]).astype(np.int32) if sizes.max() >= max(qubits, 1) else data

@@ -47,6 +47,11 @@ def written_bits(circuit: Circuit, rows: Selection) -> NDArray[np.int32]:
     return np.where(WRITES_BIT[circuit.operations.kind[rows]], circuit.operations.operand[rows], NONE)
 
 
+def may_not_happen(kind: NDArray, condition: NDArray, conditions: Sequence[Condition]) -> NDArray[np.bool_]:
+    """Marks the rows that have a condition. An XOR's first clause is no condition, but its input."""
+    return np.array([*map(len, conditions), 0])[condition] > (kind == Op.XOR)
+
+
 def bit_accesses(circuit: Circuit, rows: Selection = slice(None)) -> dict[int, Access]:
     """For those of the rows that touch a bit, by their place among the rows and in that order."""
     reads, writes = [*bits_read(circuit.conditions), ()], written_bits(circuit, rows)

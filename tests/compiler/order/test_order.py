@@ -229,3 +229,37 @@ def test_a_long_plan_goes_unordered_only_when_a_time_limit_leaves_no_room(monkey
     monkeypatch.setattr("qloom_compiler.backend.SECONDS_PER_EVENT", 100.0)
     assert Role.CLEAR in roles(compiled(text, **choices))
     assert Role.CLEAR not in roles(compiled(text, time_limit=600, **choices))
+
+
+def with_links(network, **figures):
+    links = tuple(replace(link, hardware=replace(link.hardware, **figures)) for link in network.links)
+    return replace(network, links=links)
+
+
+def test_a_bit_takes_each_link_on_its_way():
+    network = with_links(build_network(NetworkShape(qpus=5, topology="line"), 2), latency_seconds=1e-3)
+    text = qasm(2, "measure q[0] -> c[0]; if(c==1) x q[1];", bits=1)
+    schedule = compiled(text, network, initial_layout=pinned(0, 4))
+    assert estimate(schedule).makespan == pytest.approx(4.011e-3)
+    assert simulate(schedule).makespan_seconds == pytest.approx(4.011e-3)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_estimate_is_the_simulators_makespan_on_links_that_never_fail(seed):
+    rng = random.Random(seed)
+    circuit = random_circuit(seed, 8, 60, dynamic=seed % 4 > 0, xors=seed % 4 == 1)
+    shape = NetworkShape(qpus=rng.randint(2, 5), topology=rng.choice(["line", "ring", "star", "all-to-all"]))
+    network = with_links(build_network(shape, 8), latency_seconds=rng.choice([1e-6, 1e-3, 0.1]))
+    options = Options(
+        effort="fast", strategy=rng.choice(["greedy", "best"]), objective=rng.choice(OBJECTIVES)
+    )
+    schedule = compile_circuit(circuit, network, options)
+    assert estimate(schedule).makespan == pytest.approx(simulate(schedule).makespan_seconds, rel=0.01)
+
+
+def test_a_measurement_whose_bit_has_far_to_go_runs_first():
+    """The two CZs commute. The one that leads to fewer gates leads to a slow message."""
+    body = "cz q[0],q[1]; cz q[0],q[2]; measure q[2] -> c[0]; if(c==1) x q[4];" + "h q[1]; cz q[1],q[3];" * 5
+    network = with_links(build_network(NetworkShape(data_qubits=4), 5), latency_seconds=1e-3)
+    schedule = compiled(qasm(5, body, bits=1), network, initial_layout=pinned(0, 0, 0, 0, 1), rewrite=False)
+    assert simulate(schedule).makespan_seconds == pytest.approx(10e-6 + 10e-6 + 1e-3 + 1e-6)

@@ -12,8 +12,8 @@ from qloom_compiler.backend.emit.rules import check_plan, event_error, join_barr
 from qloom_compiler.backend.emit.walk import Frames, Memory, Script, finish_wires, play_events
 from qloom_compiler.backend.emit.xors import insert_xors
 from qloom_compiler.cost.size import price_of, price_of_programs
-from qloom_compiler.ir.accesses import WRITES_BIT, ConditionBits, condition_bits, written_bits
-from qloom_compiler.ir.blocks import Form, Grouping, Segments
+from qloom_compiler.ir.accesses import WRITES_BIT, ConditionBits, condition_bits, may_not_happen, written_bits
+from qloom_compiler.ir.blocks import Grouping, Segments
 from qloom_compiler.ir.plan import Event, Plan
 from qloom_compiler.ir.records import Records
 from qloom_model.circuit import NONE
@@ -101,7 +101,6 @@ def _tape_length(plan: Plan, reads: ConditionBits, num_qpus: int) -> int:
 def _script(grouping: Grouping) -> Script:
     blocks, table = grouping.blocks, grouping.circuit.operations
     condition = table.condition[blocks.leader]
-    clauses = np.array([*map(len, grouping.circuit.conditions), 0])[condition]
     return Script(
         form=blocks.form.copy(),  # The walk changes some.
         angle=blocks.angle,
@@ -111,7 +110,7 @@ def _script(grouping: Grouping) -> Script:
         qubits=table.qubits,
         condition=condition,
         written=written_bits(grouping.circuit, blocks.leader),
-        guarded=np.where(blocks.form == Form.XOR, clauses > 1, condition != NONE),
+        guarded=may_not_happen(table.kind[blocks.leader], condition, grouping.circuit.conditions),
     )
 
 

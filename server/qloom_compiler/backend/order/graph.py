@@ -19,7 +19,7 @@ from qloom_compiler.ir.blocks import Form, Grouping
 from qloom_compiler.ir.plan import Event, Plan, runs_block
 from qloom_compiler.ir.records import Records, record_type
 from qloom_model.circuit import NONE
-from qloom_model.gates import MAX_WIDTH
+from qloom_model.gates import MAX_WIDTH, Op
 from qloom_model.jit.kernels import kernel, lean_helper
 
 # Blocks of one holder and epoch among which the next is chosen: freedom against the time to choose.
@@ -27,10 +27,10 @@ MOST_COMMUTING = 24
 JOIN = 7  # The kind of a node that takes no qubit and no time: a barrier, an XOR or the end of an epoch.
 
 # `maker` and `dropper` are events, and `before` the wire's last holder on the same QPU. A holder `stays`
-# if it is ever its wire's only one.
-HOLDER = record_type("wire", "qpu", "maker", "dropper", "before", "stays")
-# `qpu_sum` adds up the holders' QPUs, and so names that of a sole one.
-_WIRE = record_type("holders", "qpu_sum", "epoch", "segment", "is_open")
+# if it is ever its wire's only one. `heir` is the QPU that gets the correction when it is dropped.
+HOLDER = record_type("wire", "qpu", "maker", "dropper", "before", "stays", "heir")
+# `qpu_sum` adds up the holders' QPUs, and so names that of a sole one. `home` is that of the last sole one.
+_WIRE = record_type("holders", "qpu_sum", "home", "epoch", "segment", "is_open")
 
 
 class Graph(NamedTuple):
@@ -45,6 +45,7 @@ class Graph(NamedTuple):
     needs: NDArray[np.int64]  # [N] how many edges lead to it
     follower_start: NDArray[np.int64]  # [N + 1] offsets into followers
     followers: NDArray[np.int64]
+    lags: NDArray[np.float64]  # For each of those, the time of a message that it waits for too.
     holders: Records
     order: NDArray[np.int64]  # [N] the nodes as the plan runs them
 
@@ -68,7 +69,6 @@ def build_graph(plan: Plan, machine: Machine) -> Graph:
             (user, holders["dropper"][used]),
             (holders["maker"], holders["dropper"]),
             (holders["dropper"][again["before"]], again["maker"]),
-            of_block[_bit_edges(grouping)],
             _window_edges(user, used, events[user, 0] == Event.RUN, epochs[user, pin]),
         ],
         axis=1,
@@ -76,13 +76,17 @@ def build_graph(plan: Plan, machine: Machine) -> Graph:
     edges = node[edges[:, (edges != NONE).all(axis=0)]]
     member, pin = np.nonzero(epochs != NONE)
     joined, join_after = _epoch_edges(node[member], epochs[member, pin], epoch_before, count)
-    source, target = np.concatenate([edges[:, edges[0] != edges[1]], joined], axis=1)
+    on_bits, place = of_block[_bit_edges(grouping)], events[:, 2]
+    on_bits = on_bits[:, on_bits[0] != on_bits[1]]
+    source, target = np.concatenate([on_bits, edges[:, edges[0] != edges[1]], joined], axis=1)
 
-    kind, seconds = events[:, 0].astype(np.int64), np.zeros(count)
-    seconds[runs] = machine.block_seconds(grouping, events[runs, 1], events[runs, 2])
+    kind, seconds = events[:, 0].astype(np.int64), _event_seconds(grouping, events, machine)
+    drops, corrected = np.flatnonzero(kind == Event.DISENTANGLE), np.zeros(count + len(join_after))
+    corrected[drops] = machine.message_seconds[place[drops], holders["heir"][holder[drops]]]
+    lags = np.append(machine.message_seconds[*place[on_bits]], corrected[source[on_bits.shape[1] :]])
     idle = runs[np.isin(form[events[runs, 1]], (Form.BARRIER, Form.XOR))]
     kind[idle], pins[idle], seconds[idle] = JOIN, NONE, 0
-    joins = len(join_after)
+    joins, by_source = len(join_after), np.argsort(source, kind="stable")
     return Graph(
         events=events,
         node_of_event=node,
@@ -92,10 +96,26 @@ def build_graph(plan: Plan, machine: Machine) -> Graph:
         seconds=np.append(seconds, np.zeros(joins)),
         needs=np.bincount(target, minlength=count + joins),
         follower_start=np.append(0, np.cumsum(np.bincount(source, minlength=count + joins))),
-        followers=target[np.argsort(source, kind="stable")],
+        followers=target[by_source],
+        lags=lags[by_source],
         holders=holders,
         order=np.argsort(np.append(2 * np.arange(count), 2 * join_after + 1), kind="stable"),
     )
+
+
+def _event_seconds(grouping: Grouping, events: NDArray[np.int32], machine: Machine) -> NDArray[np.float64]:
+    (event, subject, qpu, origin), runs = events.T, runs_block(events)
+    seconds = np.select(
+        [event == Event.ENTANGLE, event == Event.DISENTANGLE, event == Event.ADOPT, event == Event.RUN],
+        # The gate before a block is for a change of frame.
+        [
+            machine.copy_seconds(origin, qpu),
+            machine.drop_seconds(qpu),
+            *machine.seconds[qpu, [[Op.RESET], [Op.X]]],
+        ],
+    )
+    seconds[runs] += machine.block_seconds(grouping, subject[runs], qpu[runs])
+    return seconds
 
 
 def _window_edges(user: NDArray, used: NDArray, is_block: NDArray, epoch: NDArray) -> NDArray[np.int64]:
@@ -164,6 +184,7 @@ def _label(plan: Plan, events: NDArray[np.int32], num_qpus: int) -> _Labels:
     )
     progress.wires[["holders", "qpu_sum", "is_open"]] = 0
     progress.wires["holders"][wires], progress.wires["qpu_sum"][wires] = 1, plan.homes
+    progress.wires["home"] = progress.wires["qpu_sum"]
     progress.place[wires, plan.homes] = wires
     _follow_events(labels, progress, events, segments.wires, segments.of_pin, plan.grouping.blocks.form)
     return labels._replace(epoch_before=labels.epoch_before[: progress.counts[1]])
@@ -199,6 +220,8 @@ def _change_holders(
     state.qpu_sum += change * qpu
     if state.holders == 1:
         labels.holders[progress.place[wire, state.qpu_sum]].stays = 1
+        state.home = state.qpu_sum
+    labels.holders[labels.holder[event]].heir = state.home
 
 
 @kernel

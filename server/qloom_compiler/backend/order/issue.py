@@ -15,7 +15,16 @@ from numpy.typing import NDArray
 
 from qloom_compiler.backend.native.rewrite import take_rows
 from qloom_compiler.backend.order.hold_ups import ease_hold_ups
-from qloom_compiler.backend.rows import Edges, Rows, find_longest_paths, merge_rows
+from qloom_compiler.backend.rows import (
+    Edges,
+    Rows,
+    bit_edges,
+    bit_uses,
+    find_longest_paths,
+    in_lanes,
+    merge_rows,
+    qubit_edges,
+)
 from qloom_compiler.cost.machine import Machine
 from qloom_compiler.ir.accesses import continues_barrier
 from qloom_model.circuit import NONE
@@ -53,16 +62,15 @@ def _planned_starts(
     """For each unit, up to a constant."""
     seconds = np.bincount(unit, rows.seconds)
     seconds[unit[rows.pairs]] = machine.pair_seconds[rows.pair_link]
-    user, pin = np.nonzero(rows.qubits != NONE)
-    on_qubits = _in_lanes(user, rows.qubits[user, pin])
-    on_bits = _bit_edges(rows)
-    waits = [on_qubits, _in_lanes(rows.pairs, rows.pair_link), on_bits]
+    on_qubits, on_bits = qubit_edges(rows), bit_edges(rows)
+    waits = [on_qubits, in_lanes(rows.pairs, rows.pair_link), on_bits]
     # These only keep the order in which the proof and the checks can follow the schedule.
     follows = [
         _block_edges(rows, on_qubits),
         _wire_edges(rows, wires),
         _resident_edges(machine.network, rows),
     ]
+    follows.append(in_lanes(*bit_uses(rows)))
     source, target = unit[np.concatenate(waits + follows, axis=1)]
     lags = np.where(np.arange(len(source)) < sum(edges.shape[1] for edges in waits), seconds[source], 0.0)
     edges = np.flatnonzero(source < target)
@@ -75,33 +83,6 @@ def _planned_starts(
         return starts
     own_waits = np.concatenate([on_qubits, on_bits], axis=1)
     return ease_hold_ups(starts, precedence, rows, unit, own_waits, machine, stop_easing)
-
-
-def _in_lanes(row: NDArray[np.int64], lane: NDArray, writes: NDArray[np.bool_] | None = None) -> Edges:
-    """Rows that use one lane keep their order, but for those that only read it. By default all write."""
-    order = np.argsort(lane.astype(np.int64) << 32 | row)
-    row, lane, at = row[order], lane[order], np.arange(len(row))
-    if writes is None:
-        early = np.flatnonzero(lane[1:] == lane[:-1])
-        return row[np.array([early, early + 1])]
-    before = np.append(NONE, np.maximum.accumulate(np.where(writes[order], at, NONE)))[:-1]
-    after = np.minimum.accumulate(np.where(writes[order], at, len(row))[::-1])[::-1]
-    early, late = np.concatenate([(before, at), (at, after)], axis=1)
-    early, late = early[(early != NONE) & (late < len(row))], late[(early != NONE) & (late < len(row))]
-    return row[np.array([early, late])[:, lane[early] == lane[late]]]
-
-
-def _bit_edges(rows: Rows) -> Edges:
-    """A message counts as a write, since the rows that read its bit on arrival must follow it."""
-    direct = np.flatnonzero((rows.operand != NONE) & ~np.isin(rows.kind, (Op.EPR, Op.BARRIER, Op.RECEIVE)))
-    guarded = np.flatnonzero(rows.condition != NONE)
-    conditions = rows.condition[guarded]
-    first, counts = rows.reads.start[conditions], np.diff(rows.reads.start)[conditions]
-    read = rows.reads.bits[np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)]
-    writes = np.append(rows.kind[direct] >= Op.MEASURE, np.zeros(len(read), np.bool_))
-    return _in_lanes(
-        np.append(direct, np.repeat(guarded, counts)), np.append(rows.operand[direct], read), writes
-    )
 
 
 def _block_edges(rows: Rows, on_qubits: Edges) -> Edges:
@@ -135,7 +116,7 @@ def _wire_edges(rows: Rows, wires: NDArray[np.int32]) -> Edges:
     in_block = np.flatnonzero(rows.role == Role.BLOCK)
     at, pin = np.nonzero(wires[rows.subject[in_block]] != NONE)
     row = np.append(own, in_block[at])
-    return _in_lanes(row, np.append(rows.subject[own], wires[rows.subject[in_block[at]], pin]), is_fence[row])
+    return in_lanes(row, np.append(rows.subject[own], wires[rows.subject[in_block[at]], pin]), is_fence[row])
 
 
 def _resident_edges(network: Network, rows: Rows) -> Edges:

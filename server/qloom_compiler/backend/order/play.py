@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_compiler.backend.order.claims import grant_claims
+from qloom_compiler.backend.order.graph import Graph
 from qloom_compiler.backend.order.safety import assure, is_claim, list_claim
 from qloom_compiler.backend.order.state import (
     COMM_FREE,
@@ -94,7 +95,7 @@ def _try_node(state: State, node: int) -> None:
     counts.runs += 1
     counts.makespan = max(counts.makespan, end)
     for edge in range(graph.follower_start[node], graph.follower_start[node + 1]):
-        meet_need(state, graph.followers[edge], end)
+        meet_need(state, graph.followers[edge], end + graph.lags[edge])
 
 
 @lean_helper
@@ -158,22 +159,17 @@ def _play(state: State) -> bool:
 
 @kernel
 def find_tails(
-    order: NDArray[np.int64],
-    follower_start: NDArray[np.int64],
-    followers: NDArray[np.int64],
-    pins: NDArray[np.int64],
-    seconds: NDArray[np.float64],
-    backlog: NDArray[np.float64],
-    tails: NDArray[np.float64],
+    graph: Graph, seconds: NDArray, backlog: NDArray[np.float64], tails: NDArray[np.float64]
 ) -> None:
-    """The longest path from each node's start to the end, if each holder runs its nodes in `order`.
+    """The longest path from each node's start to the end, if each holder runs its nodes in the plan's order.
 
     `backlog` has a zero for each holder. If it is empty, the nodes of a holder may all run at once.
     """
+    order, pins = graph.order, graph.pins
     for at in range(len(order) - 1, -1, -1):
         node, tail = order[at], 0.0
-        for edge in range(follower_start[node], follower_start[node + 1]):
-            tail = max(tail, tails[followers[edge]])
+        for edge in range(graph.follower_start[node], graph.follower_start[node + 1]):
+            tail = max(tail, graph.lags[edge] + tails[graph.followers[edge]])
         for pin in range(MAX_WIDTH if len(backlog) else 0):
             if pins[node, pin] != NONE:
                 tail = max(tail, backlog[pins[node, pin]])

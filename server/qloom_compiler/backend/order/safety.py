@@ -55,7 +55,9 @@ def assure(state: State, first: int, is_trial: bool) -> int:
             entry = state.nodes[follower]
             entry.doubts -= 1
             if not is_trial:
-                entry.hoped = max(entry.hoped, state.nodes[node].hoped + graph.seconds[node])
+                entry.hoped = max(
+                    entry.hoped, state.nodes[node].hoped + graph.seconds[node] + graph.lags[edge]
+                )
             if entry.doubts == 0 and not is_claim(state, follower):
                 state.queue[queued] = follower
                 queued += 1

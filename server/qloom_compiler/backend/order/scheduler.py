@@ -42,20 +42,10 @@ class Scheduler:
         self._write_ledger()
 
     def _time_protocol(self) -> None:
-        graph, qpus = self.graph, self._qpus
+        graph = self.graph
         self.pairs = np.flatnonzero(graph.kind == Event.ENTANGLE)
-        target, origin = graph.events[self.pairs, 2:].T
         self.waits_for_pair = np.zeros(len(graph.kind))
-        self.waits_for_pair[self.pairs] = self._pair_seconds[origin, target]
-        graph.seconds[self.pairs] = (qpus["two_qubit"] + qpus["measure"])[origin] + qpus["one_qubit"][target]
-        for kind, seconds in (
-            (Event.DISENTANGLE, qpus["one_qubit"] + qpus["measure"]),
-            (Event.ADOPT, qpus["measure"]),
-        ):
-            nodes = np.flatnonzero(graph.kind == kind)
-            graph.seconds[nodes] = seconds[graph.events[nodes, 2]]
-        blocks = np.flatnonzero(graph.kind == Event.RUN)
-        graph.seconds[blocks] += qpus["one_qubit"][graph.events[blocks, 2]]  # For a change of frame.
+        self.waits_for_pair[self.pairs] = self._pair_seconds[*graph.events[self.pairs, 2:].T]
         # How long a pair holds its qubits: the unit of the scheduler's policies.
         held = (self.waits_for_pair + graph.seconds)[self.pairs] if len(self.pairs) else graph.seconds
         self.cycle = float(held.mean()) or 1.0
@@ -77,7 +67,7 @@ class Scheduler:
         graph, tails = self.graph, np.empty(len(self.graph.kind))
         seconds = graph.seconds + pair_share * self.waits_for_pair
         backlog = np.zeros(len(graph.holders) * is_serial)
-        find_tails(graph.order, graph.follower_start, graph.followers, graph.pins, seconds, backlog, tails)
+        find_tails(graph, seconds, backlog, tails)
         return tails
 
     def run(self, policy: Policy, priority: NDArray[np.float64]) -> Pass | None:
@@ -127,7 +117,7 @@ class Scheduler:
 def _start_qpus(machine: Machine, homes: NDArray[np.int32], shortcuts: Shortcuts) -> Records:
     network, seconds = machine.network, machine.seconds.T
     qpus = np.zeros(len(network.qpus), QPU)
-    qpus["one_qubit"], qpus["two_qubit"], qpus["measure"] = seconds[[Op.X, Op.CX, Op.MEASURE]]
+    qpus["two_qubit"], qpus["measure"] = seconds[[Op.CX, Op.MEASURE]]
     qpus["clear"] = np.where(shortcuts.clears, seconds[Op.X], seconds[Op.RESET])
     qpus["store"] = np.where(shortcuts.stores, 2 * seconds[Op.CX], seconds[Op.SWAP])
     qpus["data_qubits"] = [qpu.data_qubits for qpu in network.qpus]

@@ -35,7 +35,7 @@ WIRE = record_type("holders", "qpu_sum")
 QPU = record_type(
     *("data_qubits", "slots", "free_data", "free_comm", "load", "stayers", "residents"),
     *("cursor", "lodgers", "reserved"),
-    **_times("one_qubit", "two_qubit", "measure", "clear", "store"),
+    **_times("two_qubit", "measure", "clear", "store"),
 )
 ENTRY = record_type("what", **_times("time", "priority"))
 # The first three are the lengths in use of `State.agenda`, `.claims` and `.postponed`.

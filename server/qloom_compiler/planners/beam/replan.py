@@ -129,8 +129,10 @@ def _timing(finding: Finding, machine: Machine) -> Timing:
     blocks, widths = tasks[tasks[:, BLOCK] != NONE][:, [BLOCK, WIDTH]].T
     seconds = machine.block_seconds(finding.grouped.grouping, blocks, np.zeros_like(blocks))
     by_width = np.bincount(widths, seconds, 4) / np.maximum(np.bincount(widths, minlength=4), 1)
-    pair, step = machine.pair_seconds.min(), machine.seconds[0, Op.CX] + machine.seconds[0, Op.MEASURE]
-    held = pair + 1.5 * step  # One end holds its qubit for one step more, and the other for two.
-    ticks = np.minimum(np.array([pair, step, *by_width[1:]]) * TICKS / (held or 1), TICKS**2)
+    link = np.argmin(machine.pair_seconds + machine.latency)
+    pair, message = machine.pair_seconds[link], machine.latency[link]
+    step = machine.seconds[0, Op.CX] + machine.seconds[0, Op.MEASURE]
+    held = pair + step + (message + step) / 2  # The far end holds its qubit for a message and a step more.
+    ticks = np.minimum(np.array([pair, step, message, *by_width[1:]]) * TICKS / (held or 1), TICKS**2)
     lanes = min(max(qpu.comm_qubits for qpu in qpus), MOST_LANES) if len(qpus) <= MOST_TIMED_QPUS else 0
     return Timing(lanes, *ticks.round().astype(int).tolist())

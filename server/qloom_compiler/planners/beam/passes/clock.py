@@ -53,15 +53,16 @@ def time_pair(state: State, wire: int, source: int, target: int) -> None:
     (near, near_free), (far, far_free) = _free_lane(state, source), _free_lane(state, target)
     made = max(near_free, far_free, cells[link]) + timing.pair * state.routes[source, target, 0] // HOP
     ready = cells[_holder_clock(state, wire, source)]
-    arrived = max(made, ready) + timing.step
+    sent = max(made, ready) + timing.step
+    arrived = sent + timing.message * state.routes[source, target, 0] // HOP
     cleared = arrived + timing.step
-    cells[DELAY] += timing.holding_price * (arrived - cells[near] + cleared - cells[far])
+    cells[DELAY] += timing.holding_price * (sent - cells[near] + cleared - cells[far])
     last_arrival = state.layout.at_done - 1
     if arrived > cells[last_arrival]:
         cells[DELAY] += timing.finish_price * (arrived - cells[last_arrival])
         write(state, last_arrival, arrived)
     write(state, link, made)
-    write(state, near, arrived)
+    write(state, near, sent)
     write(state, far, cleared)
     write(state, _holder_clock(state, wire, target), arrived)
 
@@ -88,5 +89,6 @@ def time_drop(state: State, wire: int, qpu: int, ends_segment: bool) -> None:
     dropped = state.cells[_holder_clock(state, wire, qpu)] + state.scoring.timing.step
     write(state, _drop_clock(state, qpu), dropped)
     at_home = _holder_clock(state, wire, home(state, wire))
-    if ends_segment and dropped > state.cells[at_home]:
-        write(state, at_home, dropped)
+    corrected = dropped + state.scoring.timing.message * state.routes[qpu, home(state, wire), 0] // HOP
+    if ends_segment and corrected > state.cells[at_home]:
+        write(state, at_home, corrected)

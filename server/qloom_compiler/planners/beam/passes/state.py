@@ -63,6 +63,7 @@ class Timing(NamedTuple):
     lanes: int = 0  # Communication qubits of a QPU.
     pair: int = 0  # On the cheapest link.
     step: int = 0  # A gate and a measurement.
+    message: int = 0  # Over that link.
     one_wire: int = 0  # A task.
     two_wires: int = 0
     three_wires: int = 0
