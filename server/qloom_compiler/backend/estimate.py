@@ -77,29 +77,37 @@ def _build_graph(rows: Rows) -> _Graph:
 @kernel
 def _play(graph: _Graph, links: int) -> NDArray[np.float64]:
     """When each row ends. Until a row has run, its entry is when it can start."""
-    times, link_free, needs = np.zeros(len(graph.needs)), np.zeros(links), graph.needs.copy()
-    ready, asking = [row for row in range(len(needs)) if not needs[row]], [0][:0]
-    while ready or asking:
-        if not ready:
-            row, begins = NONE, np.inf
-            for other in asking:
-                earliest = max(times[other], link_free[graph.link[other]])
-                if earliest < begins or (earliest == begins and other < row):
-                    row, begins = other, earliest
-            asking.remove(row)
-            times[row], link_free[graph.link[row]] = begins, begins + graph.seconds[row]
-        else:
-            row = ready.pop()
-            if graph.link[row] != NONE:
-                asking.append(row)
+    start, followers, seconds, link = graph.follower_start, graph.followers, graph.seconds, graph.link
+    times, link_free, needs = np.zeros(len(link)), np.zeros(links), graph.needs.copy()
+    # Rows that can run are stacked from the front, and pairs that wait for their link from the back.
+    stack, ready, asking = np.empty(len(link), np.int64), 0, len(link)
+    for row in range(len(link)):
+        stack[ready] = row
+        ready += needs[row] == 0
+    while ready or asking < len(link):
+        if ready:
+            ready -= 1
+            row = stack[ready]
+            if link[row] != NONE:
+                asking -= 1
+                stack[asking] = row
                 continue
-        times[row] += graph.seconds[row]
-        for edge in range(graph.follower_start[row], graph.follower_start[row + 1]):
-            follower = graph.followers[edge]
+        else:
+            first, row, begins = asking, len(link), np.inf
+            for at in range(asking, len(link)):
+                earliest = max(times[stack[at]], link_free[link[stack[at]]])
+                if earliest < begins or (earliest == begins and stack[at] < row):
+                    first, row, begins = at, stack[at], earliest
+            stack[first], times[row], link_free[link[row]] = stack[asking], begins, begins + seconds[row]
+            asking += 1
+        times[row] += seconds[row]
+        for edge in range(start[row], start[row + 1]):
+            follower = followers[edge]
             times[follower] = max(times[follower], times[row])
             needs[follower] -= 1
             if not needs[follower]:
-                ready.append(follower)
+                stack[ready] = follower
+                ready += 1
     return times
 
 
