@@ -18,7 +18,7 @@ from qloom_compiler.group import Groupings
 from qloom_compiler.ir.plan import Candidate, Plan
 from qloom_compiler.place.feasible import feasible_starts
 from qloom_compiler.planners import controls, paper, pauli
-from qloom_compiler.planners.beam.replan import replan
+from qloom_compiler.planners.beam.replan import replan, replan_rewritten
 from qloom_compiler.planners.beam.search import BeamSearch
 from qloom_compiler.planners.problem import Control, Problem
 from qloom_compiler.rewrite.measured import too_wide_error
@@ -116,6 +116,8 @@ class Driver:
         if best.rewrites and problem.control.progress:
             problem.control.progress(1.0, best.plan.pairs)
         if self.objective.weighs_local_work:
+            if best.rewrites:
+                best = self.cheapest([best, *replan_rewritten(problem, best, self.cost(best.plan))])
             best = self.cheapest([best, *replan(search, self.cost(best.plan))])
         return Choice(best, min(plain.pairs, search.fewest_found or plain.pairs))
 

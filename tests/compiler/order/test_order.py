@@ -263,3 +263,16 @@ def test_a_measurement_whose_bit_has_far_to_go_runs_first():
     network = with_links(build_network(NetworkShape(data_qubits=4), 5), latency_seconds=1e-3)
     schedule = compiled(qasm(5, body, bits=1), network, initial_layout=pinned(0, 0, 0, 0, 1), rewrite=False)
     assert simulate(schedule).makespan_seconds == pytest.approx(10e-6 + 10e-6 + 1e-3 + 1e-6)
+
+
+@pytest.mark.parametrize(("objective", "measure"), [("time", "makespan"), ("fidelity", "errors")])
+def test_a_rewritten_circuit_that_wins_is_planned_again(monkeypatch, objective, measure):
+    text, choices = (
+        workloads.clifford(12, 300, 2),
+        {"qpus": 3, "preset": "trapped-ion", "objective": objective},
+    )
+    again = compiled(text, **choices)
+    monkeypatch.setattr("qloom_compiler.driver.replan_rewritten", lambda *_: [])
+    once = compiled(text, **choices)
+    assert again.rewrites and once.rewrites
+    assert getattr(estimate(again), measure) < getattr(estimate(once), measure)

@@ -5,7 +5,7 @@ one or from new ones. Its plan is judged by the objective itself, so it may spen
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from qloom_compiler.planners.beam.search import BeamSearch, plan_of
 from qloom_compiler.planners.beam.tasks import BLOCK, WIDTH
 from qloom_compiler.planners.beam.trials import Finding, Report, Setting
 from qloom_compiler.planners.beam.tuning import TUNINGS, Tuning, vary
+from qloom_compiler.planners.problem import Problem
 from qloom_model.circuit import NONE
 from qloom_model.gates import Op
 
@@ -33,6 +34,8 @@ HOPELESS = 2.0  # Times the cost to beat. Trials seldom gain this much: time aga
 # What a trial draws from. Each mixes what mostly wins with what wins on a few circuits.
 HOLDING_PRICES, FINISH_PRICES, MOVE_PRICES = (0.0, 0.03, 0.1, 0.2), (0.0, 0.3, 0.8, 0.8), (0.0, 0.15, 0.4)
 WIDTHS = (1, 4, 6)
+# Once narrow beams have found good prices, this share of further trials is wide: better plans against time.
+WIDE_SHARE, WIDE = 0.2, (24,)
 STARTS = ("same", "same", "same", "perturbed", "reverse", "reverse", "cut")
 # The chances that a trial takes new prices, takes a stock tuning with them, may move wires, and keeps
 # every communication qubit clear of homes.
@@ -88,12 +91,27 @@ def replan(search: BeamSearch, bound: float) -> Iterator[Candidate]:
 
     judge(search.findings[:KEPT])
     share = min(FULL_TRIALS_UP_TO / len(first.grouped.forward.tasks), 1)
-    for _ in range(max(round(share * TRIALS[problem.options.effort]), FEWEST_TRIALS)):
+    narrow = max(round(share * TRIALS[problem.options.effort]), FEWEST_TRIALS)
+    for widths in [WIDTHS] * narrow + [WIDE] * int(WIDE_SHARE * narrow):
         if setting.is_late() or problem.cost(results[0][0]) > HOPELESS * bound:
             break
         parent = pick_parent([finding for _, finding in results], rng)
-        judge(_try(setting, parent, _next_tuning(parent.tuning, timing, rng), rng).findings)
+        judge(_try(setting, parent, _next_tuning(parent.tuning, timing, rng), widths, rng).findings)
     yield Candidate(results[0][0])
+
+
+def replan_rewritten(problem: Problem, candidate: Candidate, bound: float) -> Iterator[Candidate]:
+    """The same as `replan` for the circuit of another planner's candidate, starting from its homes.
+
+    Nothing if it has scratch qubits: the beam would give each a data qubit, and lose by that.
+    """
+    circuit, homes = candidate.plan.grouping.source, candidate.plan.homes
+    search, most = (
+        BeamSearch(problem.about(circuit), homes),
+        MOST_PAIRS * problem.routes.cost(candidate.plan.events),
+    )
+    if circuit.num_qubits == len(homes) and search.plan(problem.work, most):
+        yield from (Candidate(plan, candidate.rewrites) for plan, _ in replan(search, bound))
 
 
 def _next_tuning(tuning: Tuning, timing: Timing, rng: np.random.Generator) -> Tuning:
@@ -109,10 +127,12 @@ def _next_tuning(tuning: Tuning, timing: Timing, rng: np.random.Generator) -> Tu
     return replace(vary(tuning, rng, SPREAD), may_move=bool(rng.random() < MOVES_WIRES))
 
 
-def _try(setting: Setting, parent: Finding, tuning: Tuning, rng: np.random.Generator) -> Report:
+def _try(
+    setting: Setting, parent: Finding, tuning: Tuning, widths: Sequence[int], rng: np.random.Generator
+) -> Report:
     if rng.random() < KEEPS_CLEAR:
         setting = replace(setting, routes=setting.routes._replace(home_limit=setting.routes.data))
-    start, width, seed = rng.choice(STARTS), int(rng.choice(WIDTHS)), int(rng.integers(2**31))
+    start, width, seed = rng.choice(STARTS), int(rng.choice(widths)), int(rng.integers(2**31))
     if start == "cut":
         reach = REACH * math.exp(REACH_SPREAD * rng.normal())
         return trials.try_gate_cut(setting, parent.grouped, tuning, reach, seed, width)
