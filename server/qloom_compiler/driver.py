@@ -17,7 +17,7 @@ from qloom_compiler.cost.routes import find_routes
 from qloom_compiler.group import Groupings
 from qloom_compiler.ir.plan import Candidate, Plan
 from qloom_compiler.place.feasible import feasible_starts
-from qloom_compiler.planners import controls, paper, pauli
+from qloom_compiler.planners import controls, links, paper, pauli
 from qloom_compiler.planners.beam.replan import replan, replan_rewritten
 from qloom_compiler.planners.beam.search import BeamSearch
 from qloom_compiler.planners.problem import Control, Problem
@@ -108,7 +108,7 @@ class Driver:
         if problem.options.strategy != "best":
             return next(map(Choice, paper.propose(problem)), None)
         if problem.options.may_rewrite and (alone := next(controls.propose_for_huge_gates(problem), None)):
-            return Choice(alone)
+            return Choice(self._on_better_links(problem, alone))
         search = BeamSearch(problem)
         if not (candidates := self._gather(search, problem)):
             return None
@@ -119,7 +119,12 @@ class Driver:
             if best.rewrites:
                 best = self.cheapest([best, *replan_rewritten(problem, best, self.cost(best.plan))])
             best = self.cheapest([best, *replan(search, self.cost(best.plan))])
-        return Choice(best, min(plain.pairs, search.fewest_found or plain.pairs))
+        return Choice(
+            self._on_better_links(problem, best), min(plain.pairs, search.fewest_found or plain.pairs)
+        )
+
+    def _on_better_links(self, problem: Problem, candidate: Candidate) -> Candidate:
+        return self.cheapest([candidate, *links.propose(problem, candidate)])
 
     def _gather(self, search: BeamSearch, problem: Problem) -> list[Candidate]:
         """The gates as written, whose search goes on only while it could still win, and their rewrites."""

@@ -1,5 +1,6 @@
 """The durations and errors of a network, as arrays. No other part of the compiler reads a hardware figure."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from qloom_compiler.ir.blocks import Form, Grouping
 from qloom_model.circuit import NONE
 from qloom_model.gates import Op
 from qloom_model.hardware import LinkHardware
-from qloom_model.network import Network
+from qloom_model.network import Network, Qpu
 
 Qpus = int | NDArray[np.integer]
 
@@ -55,6 +56,12 @@ class Machine:
     def drop_seconds(self, qpu: Qpus) -> Any:
         """For a copy to be measured away. Its bit must then still reach the wire's home."""
         return self.seconds[qpu, Op.H] + self.seconds[qpu, Op.MEASURE]
+
+    @cached_property
+    def kinds(self) -> NDArray[np.int64]:
+        """[K] equal for QPUs that differ only in their names."""
+        seen: dict[Qpu, int] = {}
+        return np.array([seen.setdefault(replace(qpu, name=""), len(seen)) for qpu in self.network.qpus])
 
     def between(self, figures: NDArray[np.float64], unlinked: float) -> NDArray[np.float64]:
         """[K, K] from a figure for each link, and one for QPUs that have none."""

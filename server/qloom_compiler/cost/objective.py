@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qloom_compiler.cost.machine import Machine
-from qloom_compiler.ir.plan import Plan
+from qloom_compiler.ir.plan import Event, Plan
 from qloom_model.gates import Op
 from qloom_model.options import Options
 from qloom_model.schedule import Schedule
@@ -44,6 +45,11 @@ class Objective(ABC):
     def plan_cost(self, plan: Plan, estimate: Callable[[Plan], Estimate]) -> float:
         """What decides between candidates."""
 
+    @cached_property
+    def link_penalties(self) -> NDArray[np.float64]:
+        """[L] from 0 for the best link to 1/2 for the worst. They choose among plans with the same pairs."""
+        return _spread(self.link_costs())
+
     def order_cost(self, plan: Plan, makespan: float, swaps: int) -> float:
         """What decides between orders of one plan. They differ in time, and in SWAPs that free a qubit."""
         return makespan * (len(plan.events) * self.time_against_gates + GATES_PER_SWAP * swaps)
@@ -64,7 +70,16 @@ class FewestPairs(Objective):
         return np.ones(len(self.machine.network.links))
 
     def plan_cost(self, plan: Plan, estimate: Callable[[Plan], Estimate]) -> float:
-        return plan.pairs
+        pairs = plan.events[plan.events[:, 0] == Event.ENTANGLE]
+        links = self.machine.link_between[pairs[:, 2], pairs[:, 3]]
+        return len(links) + float(self.link_penalties[links].sum()) / max(len(links), 1)
+
+    @cached_property
+    def link_penalties(self) -> NDArray[np.float64]:
+        """By a pair's errors, with the decay of a qubit that waits for it; or else by its time."""
+        seconds = LeastTime(self.machine).link_costs()
+        by_errors = _spread(FewestErrors(self.machine).link_costs() + seconds * self.machine.decay.mean())
+        return by_errors if by_errors.any() else _spread(seconds)
 
 
 class LeastTime(Objective):
@@ -99,6 +114,11 @@ class FewestErrors(Objective):
     def is_worth_gates(self, seconds: NDArray[np.float64], gates: NDArray[np.int64]) -> NDArray[np.bool_]:
         spared = seconds * self.machine.decay * [qpu.data_qubits for qpu in self.machine.network.qpus]
         return spared >= gates * self.machine.error_chances[:, Op.X]
+
+
+def _spread(costs: NDArray[np.float64]) -> NDArray[np.float64]:
+    above = costs - costs.min(initial=np.inf)
+    return above / (2 * above.max(initial=0) or 1)
 
 
 def objective_for(options: Options, machine: Machine) -> Objective:
