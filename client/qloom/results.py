@@ -12,6 +12,7 @@ from qloom.export.instructions import Instruction, instructions_of
 from qloom_model.binding import bind_schedule
 from qloom_model.errors import InputError
 from qloom_model.formats import codec, files, qasm
+from qloom_model.hardware_warnings import warn_of_schedule
 from qloom_model.results import SimulationResult
 from qloom_model.schedule import Schedule
 from qloom_model.verdict import Verdict
@@ -128,10 +129,12 @@ class Compilation(_Summarised):
             **verdict_to_dict(self.verdict),
             "tolerance": schedule.tolerance,
             "error_bound": max(schedule.error_bound, self.verdict.error_bound),
+            "warnings": [*self.verdict.warnings, *warn_of_schedule(schedule)],
         }
 
     def _rows(self) -> list[summary.Row]:
-        return [*self._facts(), *summary.verdict_rows(self.verdict)]
+        warnings = summary.warning_rows(warn_of_schedule(self.schedule))
+        return [*self._facts(), *warnings, *summary.verdict_rows(self.verdict)]
 
     def _facts(self, consumed: int | None = None) -> list[summary.Row]:
         took = summary.duration(self.compile_seconds) + (", from the cache" if self.cached else "")
@@ -177,7 +180,7 @@ class Simulation(_Summarised):
     def to_dict(self) -> dict[str, Any]:
         """What `qloom simulate --json` prints."""
         facts = {"epr_pairs": self.schedule.epr_pairs, "preserve": self.schedule.preserve}
-        return {**facts, **self.result.to_dict(), "warnings": []}
+        return {**facts, **self.result.to_dict(), "warnings": list(self.result.warnings)}
 
     def _with_timeline(self) -> SimulationResult:
         if self.result.timeline is None:
@@ -223,7 +226,8 @@ class Run(_Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """What `qloom run --json` prints."""
-        return self.compilation.to_dict() | self.simulation.to_dict() | verdict_to_dict(self.verdict)
+        facts = self.compilation.to_dict() | self.simulation.to_dict() | verdict_to_dict(self.verdict)
+        return facts | {"warnings": [*self.verdict.warnings, *self.simulation.result.warnings]}
 
     def _rows(self) -> list[summary.Row]:
         return [

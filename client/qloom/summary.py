@@ -131,7 +131,12 @@ def simulation_rows(result: SimulationResult) -> list[Row]:
     fidelity = f"{result.fidelity_estimate:.4g} (estimate)"
     if result.aer_fidelity is not None:
         fidelity = f"{result.aer_fidelity:.4g} +/- {result.aer_fidelity_error:.1g} (Aer); {fidelity}"
-    return [*rows, ("Fidelity", fidelity), *_labelled("Counts", _counts(result.counts))]
+    rows += [("Fidelity", fidelity), *_labelled("Counts", _counts(result.counts))]
+    return rows + warning_rows(result.warnings)
+
+
+def warning_rows(warnings: Sequence[str]) -> list[Row]:
+    return [("Warning", warning) for warning in warnings]
 
 
 def time_advice(result: SimulationResult) -> list[str]:
@@ -147,7 +152,7 @@ def time_advice(result: SimulationResult) -> list[str]:
 
 
 def verdict_rows(verdict: Verdict) -> list[Row]:
-    return [*(("Warning", warning) for warning in verdict.warnings), _verdict_row(verdict)]
+    return [*warning_rows(verdict.warnings), _verdict_row(verdict)]
 
 
 def _verdict_row(verdict: Verdict) -> Row:

@@ -124,6 +124,7 @@ class SimulationResult:
     counts: dict[str, int] = field(default_factory=dict)  # Keyed as in Qiskit.
     parities: tuple[float, ...] = ()  # For each list of bits, the mean of -1 to the power of their sum.
     expectation_values: tuple[float, ...] = ()  # Of the observables. Empty if only shots could tell.
+    warnings: tuple[str, ...] = ()  # Why the schedule is of no use on this hardware. Empty if it is of use.
     timeline: Timeline | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -236,6 +237,7 @@ def simulation_result_to_proto(result: SimulationResult) -> pb.SimulationResult:
         counts=result.counts,
         parities=result.parities,
         expectation_values=result.expectation_values,
+        warnings=result.warnings,
         timeline=timeline,
     )
 
@@ -264,6 +266,7 @@ def simulation_result_from_proto(message: pb.SimulationResult) -> SimulationResu
         counts=dict(sorted(message.counts.items())),
         parities=tuple(message.parities),
         expectation_values=tuple(message.expectation_values),
+        warnings=tuple(message.warnings),
         timeline=_timeline_from_proto(message.timeline) if message.HasField("timeline") else None,
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 from qloom_model.circuit import Row, operations_from_rows
 from qloom_model.errors import InputError, NetworkError
 from qloom_model.gates import Op
+from qloom_model.hardware_warnings import warn_of_run
 from qloom_model.network import Network, Qpu
 from qloom_model.observables import LETTERS
 from qloom_model.presets import with_preset
@@ -49,6 +50,7 @@ def simulate(schedule: Schedule, options: SimulationOptions | None = None) -> Si
 
         found = execute(schedule, model, exposure, first, options)._asdict()
     result = _repeat(model, exposure, first, random, options.repeats)
+    found["warnings"] = warn_of_run(schedule, network, result.critical_path, result.error_budget)
     return replace(result, timeline=timeline_of(model, first) if options.timeline else None, **found)
 
 

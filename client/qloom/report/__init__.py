@@ -50,6 +50,8 @@ def render_report(schedule: Schedule, result: SimulationResult, title: str) -> s
         ),
         _row(("Placement", charts.draw_placement(schedule))),
     ]
+    if result.warnings:
+        rows.insert(1, _row(("Warnings", "".join(map(note, result.warnings)))))
     if rewritten := rewrite_rows(schedule):
         rows.append(_row(("Rewritten", "".join(note(line) for _, line in rewritten))))
     if result.counts:

@@ -160,6 +160,7 @@ class SimulationResult(_message.Message):
     MAKESPAN_BOUND_SECONDS_FIELD_NUMBER: _builtins.int
     BOTTLENECK_FIELD_NUMBER: _builtins.int
     EXPECTATION_VALUES_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     preset: _builtins.str
     """The preset behind the hardware figures."""
     epr_consumed: _builtins.int
@@ -230,6 +231,10 @@ class SimulationResult(_message.Message):
     def expectation_values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The mean of each of the options' `observables`. Empty if only shots could tell."""
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Why the schedule is of no use on this hardware, if it outlasts T2 or almost no run is free of errors."""
+
     def __init__(
         self,
         *,
@@ -257,10 +262,11 @@ class SimulationResult(_message.Message):
         makespan_bound_seconds: _builtins.float = ...,
         bottleneck: _builtins.str = ...,
         expectation_values: _abc.Iterable[_builtins.float] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_aer_fidelity", b"_aer_fidelity", "aer_fidelity", b"aer_fidelity", "critical_path", b"critical_path", "error_budget", b"error_budget", "makespan", b"makespan", "timeline", b"timeline"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_aer_fidelity", b"_aer_fidelity", "aer_fidelity", b"aer_fidelity", "aer_fidelity_error", b"aer_fidelity_error", "bottleneck", b"bottleneck", "counts", b"counts", "critical_measure_seconds", b"critical_measure_seconds", "critical_path", b"critical_path", "epr_consumed", b"epr_consumed", "epr_discarded", b"epr_discarded", "epr_made", b"epr_made", "error_budget", b"error_budget", "expectation_values", b"expectation_values", "fidelity", b"fidelity", "fidelity_estimate", b"fidelity_estimate", "fidelity_method", b"fidelity_method", "links", b"links", "makespan", b"makespan", "makespan_bound_seconds", b"makespan_bound_seconds", "makespan_seconds", b"makespan_seconds", "makespans", b"makespans", "pair_wait_seconds", b"pair_wait_seconds", "parities", b"parities", "preset", b"preset", "qpus", b"qpus", "timeline", b"timeline"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_aer_fidelity", b"_aer_fidelity", "aer_fidelity", b"aer_fidelity", "aer_fidelity_error", b"aer_fidelity_error", "bottleneck", b"bottleneck", "counts", b"counts", "critical_measure_seconds", b"critical_measure_seconds", "critical_path", b"critical_path", "epr_consumed", b"epr_consumed", "epr_discarded", b"epr_discarded", "epr_made", b"epr_made", "error_budget", b"error_budget", "expectation_values", b"expectation_values", "fidelity", b"fidelity", "fidelity_estimate", b"fidelity_estimate", "fidelity_method", b"fidelity_method", "links", b"links", "makespan", b"makespan", "makespan_bound_seconds", b"makespan_bound_seconds", "makespan_seconds", b"makespan_seconds", "makespans", b"makespans", "pair_wait_seconds", b"pair_wait_seconds", "parities", b"parities", "preset", b"preset", "qpus", b"qpus", "timeline", b"timeline", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__aer_fidelity: _TypeAlias = _typing.Literal["aer_fidelity"]  # noqa: Y015
     _WhichOneofArgType__aer_fidelity: _TypeAlias = _typing.Literal["_aer_fidelity", b"_aer_fidelity"]  # noqa: Y015
