@@ -5,7 +5,7 @@ one or from new ones. Its plan is judged by the objective itself, so it may spen
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -32,19 +32,19 @@ TICKS = 256  # In the time for which a pair holds its qubits.
 MOST_LANES, MOST_TIMED_QPUS = 4, 64  # Beyond these, clocks take more room in a state than they are worth.
 HOPELESS = 2.0  # Times the cost to beat. Trials seldom gain this much: time against a rare win.
 # What a trial draws from. Each mixes what mostly wins with what wins on a few circuits.
-HOLDING_PRICES, FINISH_PRICES, MOVE_PRICES = (0.0, 0.03, 0.1, 0.2), (0.0, 0.3, 0.8, 0.8), (0.0, 0.15, 0.4)
-WIDTHS = (1, 4, 6)
+PRICES = {
+    "holding_price": (0, 0.03, 0.1, 0.2),
+    "finish_price": (0, 0.3, 0.8, 0.8),
+    "move_price": (0, 0.15, 0.4),
+}
+NARROW = ("same", "same", "same", "perturbed", "reverse", "reverse", "cut"), (1, 4, 6)  # Starts, and widths.
 # Once narrow beams have found good prices, this share of further trials is wide: better plans against time.
-WIDE_SHARE, WIDE = 0.2, (24,)
-STARTS = ("same", "same", "same", "perturbed", "reverse", "reverse", "cut")
+WIDE_SHARE, WIDE = 0.2, (("same", "reverse", "cut"), (24,))
 # The chances that a trial takes new prices, takes a stock tuning with them, may move wires, and keeps
 # every communication qubit clear of homes.
 NEW_PRICES, STOCK_TUNING, MOVES_WIRES, KEEPS_CLEAR = 0.5, 0.4, 0.85, 0.5
 SPREAD = 0.25  # How far a tuning strays from its parent's: discovery against polish.
-REACH, REACH_SPREAD = (
-    2.0,
-    2.0,
-)  # Tasks per wire that a new cut favours: the median, and the log of its spread.
+REACH, REACH_SPREAD = 2.0, 2.0  # Tasks per wire that a new cut favours: the median, and its spread as a log.
 QUBITS_HELD, PAIRS_AT_ONCE = 2, 3  # By one pair, and in a typical plan. They say how much dearer a pair gets.
 
 
@@ -92,11 +92,11 @@ def replan(search: BeamSearch, bound: float) -> Iterator[Candidate]:
     judge(search.findings[:KEPT])
     share = min(FULL_TRIALS_UP_TO / len(first.grouped.forward.tasks), 1)
     narrow = max(round(share * TRIALS[problem.options.effort]), FEWEST_TRIALS)
-    for widths in [WIDTHS] * narrow + [WIDE] * int(WIDE_SHARE * narrow):
+    for kind in [NARROW] * narrow + [WIDE] * int(WIDE_SHARE * narrow):
         if setting.is_late() or problem.cost(results[0][0]) > HOPELESS * bound:
             break
         parent = pick_parent([finding for _, finding in results], rng)
-        judge(_try(setting, parent, _next_tuning(parent.tuning, timing, rng), widths, rng).findings)
+        judge(_try(setting, parent, _next_tuning(parent.tuning, timing, rng), kind, rng).findings)
     yield Candidate(results[0][0])
 
 
@@ -106,33 +106,26 @@ def replan_rewritten(problem: Problem, candidate: Candidate, bound: float) -> It
     Nothing if it has scratch qubits: the beam would give each a data qubit, and lose by that.
     """
     circuit, homes = candidate.plan.grouping.source, candidate.plan.homes
-    search, most = (
-        BeamSearch(problem.about(circuit), homes),
-        MOST_PAIRS * problem.routes.cost(candidate.plan.events),
-    )
-    if circuit.num_qubits == len(homes) and search.plan(problem.work, most):
+    search, spent = BeamSearch(problem.about(circuit), homes), problem.routes.cost(candidate.plan.events)
+    if circuit.num_qubits == len(homes) and search.plan(problem.work, MOST_PAIRS * spent):
         yield from (Candidate(plan, candidate.rewrites) for plan, _ in replan(search, bound))
 
 
 def _next_tuning(tuning: Tuning, timing: Timing, rng: np.random.Generator) -> Tuning:
     if not isinstance(tuning, _PricedTuning) or rng.random() < NEW_PRICES:
         base = TUNINGS[rng.integers(len(TUNINGS))] if rng.random() < STOCK_TUNING else tuning
-        holding, finish, move = (
-            float(rng.choice(each)) for each in (HOLDING_PRICES, FINISH_PRICES, MOVE_PRICES)
-        )
+        drawn = {name: float(rng.choice(choices)) for name, choices in PRICES.items()}
         kept = {field.name: getattr(base, field.name) for field in fields(Tuning)}
-        tuning = _PricedTuning(
-            **kept, holding_price=holding, finish_price=finish, move_price=move, timing=timing
-        )
+        tuning = _PricedTuning(**kept, **drawn, timing=timing)
     return replace(vary(tuning, rng, SPREAD), may_move=bool(rng.random() < MOVES_WIRES))
 
 
-def _try(
-    setting: Setting, parent: Finding, tuning: Tuning, widths: Sequence[int], rng: np.random.Generator
-) -> Report:
+def _try(setting: Setting, parent: Finding, tuning: Tuning, kind: tuple, rng: np.random.Generator) -> Report:
+    """One trial, of the `kind` NARROW or WIDE."""
     if rng.random() < KEEPS_CLEAR:
         setting = replace(setting, routes=setting.routes._replace(home_limit=setting.routes.data))
-    start, width, seed = rng.choice(STARTS), int(rng.choice(widths)), int(rng.integers(2**31))
+    start, width = (rng.choice(choices).item() for choices in kind)
+    seed = int(rng.integers(2**31))
     if start == "cut":
         reach = REACH * math.exp(REACH_SPREAD * rng.normal())
         return trials.try_gate_cut(setting, parent.grouped, tuning, reach, seed, width)
