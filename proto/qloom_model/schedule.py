@@ -76,6 +76,11 @@ class Program(NamedTuple):
     role: NDArray[np.uint8]  # [N] Role
     subject: NDArray[np.int32]  # [N]
 
+    def take(self, rows: NDArray[np.int64] | slice) -> Program:
+        return Program(
+            self.operations.take(rows), self.peer[rows], self.step[rows], self.role[rows], self.subject[rows]
+        )
+
 
 class Pairs(NamedTuple):
     """What each EPR pair is for, by the number in its EPR instructions."""

@@ -46,9 +46,8 @@ def compile_circuit(
     (plan, rewrites), plain_pairs = driver.choose(given, variants)
     schedule = driver.finish(plan)
     if rewrites:
-        schedule = replace(
-            schedule, rewrites=rewrites, plain_pairs=plain_pairs, source_price=price_of(circuit)
-        )
+        price = price_of(circuit)
+        schedule = replace(schedule, rewrites=rewrites, plain_pairs=plain_pairs, source_price=price)
     schedule = replace(
         schedule,
         strategy=options.strategy,

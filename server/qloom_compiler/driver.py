@@ -119,9 +119,8 @@ class Driver:
             if best.rewrites:
                 best = self.cheapest([best, *replan_rewritten(problem, best, self.cost(best.plan))])
             best = self.cheapest([best, *replan(search, self.cost(best.plan))])
-        return Choice(
-            self._on_better_links(problem, best), min(plain.pairs, search.fewest_found or plain.pairs)
-        )
+        plain_pairs = min(plain.pairs, search.fewest_found or plain.pairs)
+        return Choice(self._on_better_links(problem, best), plain_pairs)
 
     def _on_better_links(self, problem: Problem, candidate: Candidate) -> Candidate:
         return self.cheapest([candidate, *links.propose(problem, candidate)])

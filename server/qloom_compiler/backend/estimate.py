@@ -67,10 +67,8 @@ def _build_graph(rows: Rows) -> _Graph:
     together = np.append(rows.pairs, barrier), np.append(rows.pairs + 1, last[barrier])
     edges = np.concatenate([(last[early], first[late]), together, bit_edges(rows)], axis=1)
     source, target = edges[:, edges[0] < edges[1]]
-    starts, needs = (
-        np.append(0, np.cumsum(np.bincount(source, minlength=size))),
-        np.bincount(target, minlength=size),
-    )
+    starts = np.append(0, np.cumsum(np.bincount(source, minlength=size)))
+    needs = np.bincount(target, minlength=size)
     return _Graph(starts, target[np.argsort(source, kind="stable")], needs, rows.seconds.copy(), link)
 
 

@@ -42,9 +42,8 @@ def merge_rows(schedule: Schedule, machine: Machine) -> Rows:
     kind, step = np.concatenate([t.kind for t in tables]), np.concatenate([p.step for p in programs])
     place = np.argsort(2 * step.astype(np.int64) + (kind == Op.RECEIVE), kind="stable")
     kind, qpu = kind[place], np.repeat(np.arange(len(programs)), [table.size for table in tables])[place]
-    qubits, qubit_qpu, inputs = _number_qubits(
-        schedule, qpu, np.concatenate([t.qubits for t in tables])[place]
-    )
+    local = np.concatenate([table.qubits for table in tables])[place]
+    qubits, qubit_qpu, inputs = _number_qubits(schedule, qpu, local)
     pairs, sends = np.flatnonzero(kind == Op.EPR)[::2].copy(), np.flatnonzero(kind == Op.SEND)
     condition = np.concatenate([table.condition for table in tables])[place]
     seconds = machine.seconds[qpu, kind]

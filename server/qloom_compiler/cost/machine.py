@@ -32,9 +32,7 @@ class Machine:
         self.pair_seconds = np.minimum([link.mean_pair_seconds for link in links], LONGEST)  # [L] the mean
         self.pair_fidelity = np.array([link.fidelity for link in links], float)  # [L]
         self.latency = np.array([link.latency_seconds for link in links], float)  # [L]
-        self._attempts = np.reshape(
-            [(link.attempt_seconds, link.success_probability) for link in links], (-1, 2)
-        )
+        self._attempts = np.array([(link.attempt_seconds, link.success_probability) for link in links])
         self.link_between = link_table(network)
 
     @cached_property
@@ -72,7 +70,7 @@ class Machine:
 
         A pair's times spread evenly over its distribution and have its mean, so few runs do.
         """
-        attempt, chance = self._attempts[links].T
+        attempt, chance = self._attempts.reshape(-1, 2)[links].T
         if (chance == 1).all():
             return attempt[:, None].copy()
         above = np.arange(runs, 0, -1) / runs
@@ -90,7 +88,6 @@ class Machine:
         qpu_of_block[block] = qpu
         owner, kind = blocks.block_of_row[blocks.rows], grouping.circuit.operations.kind[blocks.rows]
         shares = np.where(kind < Op.CX, np.count_nonzero(blocks.qubits != NONE, axis=1)[owner], 1)
-        seconds = np.bincount(owner, self.seconds[qpu_of_block[owner], kind] / shares, len(blocks.form))[
-            block
-        ]
+        each = self.seconds[qpu_of_block[owner], kind] / shares
+        seconds = np.bincount(owner, each, len(blocks.form))[block]
         return np.where(blocks.form[block] == Form.PHASE, self.seconds[qpu, Op.CP], seconds)

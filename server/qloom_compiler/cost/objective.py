@@ -28,11 +28,9 @@ class Objective(ABC):
     """The defaults are for an objective to which local gates and waits matter, and not only pairs."""
 
     weighs_local_work = True  # If so, plans are timed, planned again, and emitted with the fewest gates.
-    pair_slack = (
-        3.0  # A plan with this many times the pairs of another may still win: time against a rare win.
-    )
+    pair_slack = 3.0  # A plan with so many times the pairs may still win: time against a rare win.
     frame_slack = 1.3  # The same for a Clifford frame, which can win by its fewer gates.
-    time_against_gates = 1  # The share of more gates that is worth a share less time, as their ratio.
+    time_against_gates = 1  # An order may have so many percent more gates for each percent of time saved.
 
     def __init__(self, machine: Machine) -> None:
         self.machine = machine

@@ -52,9 +52,8 @@ def join_replacements(circuit: Circuit, parts: Sequence[Circuit]) -> Circuit:
         tables.append(shift_references(part.operations, len(conditions), len(formulas)))
         conditions += part.conditions
         formulas += part.formulas
-    return replace(
-        circuit, operations=join_operations(tables), conditions=tuple(conditions), formulas=tuple(formulas)
-    )
+    joined = join_operations(tables)
+    return replace(circuit, operations=joined, conditions=tuple(conditions), formulas=tuple(formulas))
 
 
 def swaps_for(wanted: list[int]) -> list[Row]:

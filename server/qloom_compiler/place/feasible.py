@@ -67,9 +67,7 @@ def feasible_starts(
     else:
         has_room = routes.data.sum() > len(pinned) or (circuit.operations.kind == Op.RESET).any()
         may_move = options.strategy == "best" and options.protocols == "both" and has_room
-        advice = "No placement avoids this" + (
-            " with those qubits pinned." if options.initial_layout else "."
-        )
+        advice = f"No placement avoids this{' with those qubits pinned' if options.initial_layout else ''}."
         advice += " The search for a way round it by moving qubits gave up." if may_move else ""
     raise NetworkError(f"{no_route_error(network, routes)} {advice}")
 

@@ -23,9 +23,8 @@ def arrange_parts(
     numbered `from * k + to`, carries its weight, or 1, between two parts.
     """
     count = len(routes.data)
-    traffic = np.bincount(np.array(legs, np.int64), weights, count**2).reshape(count, count) * (
-        1.0 - np.eye(count)
-    )
+    sent = np.bincount(np.array(legs, np.int64), weights, count**2).reshape(count, count)
+    traffic = sent * (1.0 - np.eye(count))
     loads, pinned = np.bincount(parts, minlength=count), np.isin(np.arange(count), fixed)
     allowed = (loads[:, None] <= routes.data) & np.where(pinned[:, None], np.eye(count, dtype=bool), ~pinned)
     return trade_places(traffic + traffic.T, routes.distance, allowed, np.random.default_rng(seed))

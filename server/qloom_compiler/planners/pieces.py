@@ -111,9 +111,8 @@ class Pieces:
         problem = self._problem.about(piece)._replace(options=options, work=max(share, LEAST_WORK))
         if (plan := BeamSearch(problem, np.array(self.places, np.int32)).plan(problem.work, bound)) is None:
             return None
-        return (
-            problem.improve(problem, plan) if self._improves and share >= REWRITTEN_SHARE else Candidate(plan)
-        )
+        improves = self._improves and share >= REWRITTEN_SHARE
+        return problem.improve(problem, plan) if improves else Candidate(plan)
 
     def _by_telegates(self, table: Operations) -> NDArray[np.int32] | None:
         remote, routes = self.remote_rows(table), self.routes

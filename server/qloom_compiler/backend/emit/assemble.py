@@ -88,10 +88,8 @@ def _tape_length(plan: Plan, reads: ConditionBits, num_qpus: int) -> int:
     """An upper bound on the number of instructions."""
     blocks, operations = plan.grouping.blocks, plan.grouping.circuit.operations
     events = np.bincount(plan.events[:, 0], minlength=len(Event))
-    protocol = (
-        events[: len(Event)] @ [_INSTRUCTIONS[e] for e in Event]
-        + _CUE_INSTRUCTIONS * events[len(Event) :].sum()
-    )
+    cues = _CUE_INSTRUCTIONS * events[len(Event) :].sum()
+    protocol = events[: len(Event)] @ [_INSTRUCTIONS[event] for event in Event] + cues
     frames = 2 * np.count_nonzero(blocks.qubits != NONE)
     bits_needed = (np.diff(reads.start)[operations.condition[operations.condition != NONE]] + 1).sum()
     messages = min(bits_needed, np.count_nonzero(WRITES_BIT[operations.kind]) * (num_qpus - 1))

@@ -25,18 +25,8 @@ QPU = record_type("first_qubit", "data_qubits", "comm_qubits", "data_ring", "com
 # (a, b) takes the physical state to the frame of `segment`. `home` is the QPU of the last sole
 # holder. `latest` and `fence` are the highest block and barrier row run so far. `goal` is the qubit
 # in which the wire must end, if any. `debt` is the latest of the Z corrections that it is owed.
-WIRE = record_type(
-    "holders",
-    "home",
-    "segment",
-    "upcoming",
-    "latest",
-    "fence",
-    "goal",
-    "debt",
-    a=np.complex128,
-    b=np.complex128,
-)
+_WIRE_FIELDS = "holders", "home", "segment", "upcoming", "latest", "fence", "goal", "debt"
+WIRE = record_type(*_WIRE_FIELDS, a=np.complex128, b=np.complex128)
 # `parent` made the copy from which this one was made, unless that had become the sole holder.
 # `near` and `far` are the qubits in which it was made, or NONE.
 PAIR = record_type("wire", "parent", "teledata", "near", "far")

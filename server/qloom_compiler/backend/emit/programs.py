@@ -31,11 +31,7 @@ def split_tape(tape: Records, source: Operations, num_qpus: int) -> tuple[Progra
     )
     bounds = np.append(0, np.cumsum(np.bincount(tape["qpu"], minlength=num_qpus)))
     _deal(tape, source, bounds.copy(), whole)
-    spans = (slice(bounds[qpu], bounds[qpu + 1]) for qpu in range(num_qpus))
-    return tuple(
-        Program(whole.operations.take(s), whole.peer[s], whole.step[s], whole.role[s], whole.subject[s])
-        for s in spans
-    )
+    return tuple(whole.take(slice(bounds[qpu], bounds[qpu + 1])) for qpu in range(num_qpus))
 
 
 @lean_helper

@@ -21,9 +21,8 @@ def check_plan(plan: Plan, network: Network) -> None:
 
     event, subject, qpu, origin = plan.events.T
     runs, entangles = runs_block(plan.events), event == Event.ENTANGLE
-    unknown = (
-        ~np.isin(event, (*Event, *Cue)) | _outside(qpu, num_qpus) | (entangles & _outside(origin, num_qpus))
-    )
+    unknown = ~np.isin(event, (*Event, *Cue)) | _outside(qpu, num_qpus)
+    unknown |= entangles & _outside(origin, num_qpus)
     limits = np.select([runs, event == Cue.PAIR], [len(blocks.form), plan.pairs], circuit.num_qubits)
     unknown |= _outside(subject, limits)
     _refuse(plan, np.flatnonzero(unknown), "it names something that does not exist")

@@ -56,16 +56,6 @@ def _weighted_sum(angles: list[Symbolic], weights: list[float], offset: float) -
     return sum(terms[1:], start=terms[0])
 
 
-def take_rows(program: Program, rows: NDArray[np.int64]) -> Program:
-    return Program(
-        program.operations.take(rows),
-        program.peer[rows],
-        program.step[rows],
-        program.role[rows],
-        program.subject[rows],
-    )
-
-
 def rewrite(
     program: Program, changes: Sequence[tuple[NDArray[np.int64], Template]], formulas: FormulaList
 ) -> Program:
@@ -75,7 +65,7 @@ def rewrite(
     for rows, template in changes:
         lengths[rows] = len(template)
     first = np.cumsum(lengths) - lengths
-    rewritten = take_rows(program, np.arange(old.size).repeat(lengths))
+    rewritten = program.take(np.arange(old.size).repeat(lengths))
     new = rewritten.operations
     for rows, template in changes:
         qubits, angles = old.qubits[rows], _within_two_turns(old.angles[rows])

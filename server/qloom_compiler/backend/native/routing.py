@@ -15,7 +15,6 @@ from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import SabreLayout, SabreSwap, VF2Layout
 from qiskit.transpiler.passes.routing.algorithms import ApproximateTokenSwapper
 
-from qloom_compiler.backend.native.rewrite import take_rows
 from qloom_model.circuit import NONE, Operations, Row, operations_from_rows
 from qloom_model.gates import Op
 from qloom_model.network import Qpu
@@ -213,7 +212,7 @@ def _on_contents(program: Program, size: int, first: Slots, last: Slots) -> Work
             content[qubits[0]], content[qubits[1]] = content[qubits[1]], content[qubits[0]]
         else:
             rows.append([content[qubit] for qubit in qubits if qubit != NONE])
-    kept = take_rows(program, np.flatnonzero(~is_swap))
+    kept = program.take(np.flatnonzero(~is_swap))
     return Work(kept, rows, first, {qubit: content[slot] for qubit, slot in last.items()})
 
 

@@ -241,17 +241,15 @@ def _follow_events(
                 if wires[block, pin] != NONE:
                     wire = wires[block, pin]
                     labels.pins[event, pin] = progress.place[wire, qpu]
-                    labels.epochs[event, pin] = _enter_epoch(
-                        labels, progress, wire, form[block] == Form.BARRIER
-                    )
+                    is_barrier = form[block] == Form.BARRIER
+                    labels.epochs[event, pin] = _enter_epoch(labels, progress, wire, is_barrier)
                     progress.wires[wire].segment = segments[block, pin]
                     progress.remaining[segments[block, pin]] -= 1
         else:
             labels.epochs[event, 0] = _enter_epoch(labels, progress, wire, False)
             if kind != Event.ADOPT:
-                labels.pins[event, 0] = progress.place[
-                    wire, events[event, 3] if kind == Event.ENTANGLE else qpu
-                ]
+                source = events[event, 3] if kind == Event.ENTANGLE else qpu
+                labels.pins[event, 0] = progress.place[wire, source]
         if kind != Event.RUN:
             change = 1 if kind == Event.ENTANGLE or kind == Event.ADOPT else -1
             _change_holders(labels, progress, event, wire, qpu, change)

@@ -173,9 +173,8 @@ def _play_runs(
         total += run.end[row]
         while row != NONE:
             blocker = run.blocker[row]
-            push = min(run.held[row] / (BRIEF * spread), 1.0) * (
-                starts[row] - starts[blocker] + LEAD * spread
-            )
+            behind = starts[row] - starts[blocker] + LEAD * spread
+            push = min(run.held[row] / (BRIEF * spread), 1.0) * behind
             pushes[blocker] += push
             pushes[row] -= push
             row = run.cause[row]

@@ -13,7 +13,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_compiler.backend.native.rewrite import take_rows
 from qloom_compiler.backend.order.hold_ups import ease_hold_ups
 from qloom_compiler.backend.rows import (
     Edges,
@@ -51,7 +50,7 @@ def sort_rows(
     programs, first = [], 0
     for program in schedule.programs:
         span = slice(first, first + program.operations.size)
-        programs.append(take_rows(program, places[span] - first)._replace(step=steps[span]))
+        programs.append(program.take(places[span] - first)._replace(step=steps[span]))
         first = span.stop
     return replace(schedule, programs=tuple(programs))
 
@@ -65,12 +64,8 @@ def _planned_starts(
     on_qubits, on_bits = qubit_edges(rows), bit_edges(rows)
     waits = [on_qubits, in_lanes(rows.pairs, rows.pair_link), on_bits]
     # These only keep the order in which the proof and the checks can follow the schedule.
-    follows = [
-        _block_edges(rows, on_qubits),
-        _wire_edges(rows, wires),
-        _resident_edges(machine.network, rows),
-    ]
-    follows.append(in_lanes(*bit_uses(rows)))
+    follows = [_block_edges(rows, on_qubits), _wire_edges(rows, wires)]
+    follows += _resident_edges(machine.network, rows), in_lanes(*bit_uses(rows))
     source, target = unit[np.concatenate(waits + follows, axis=1)]
     lags = np.where(np.arange(len(source)) < sum(edges.shape[1] for edges in waits), seconds[source], 0.0)
     edges = np.flatnonzero(source < target)
@@ -109,9 +104,8 @@ def _wire_edges(rows: Rows, wires: NDArray[np.int32]) -> Edges:
     is_fence = (rows.kind == Op.BARRIER) | (rows.role == Role.ADOPT) | (is_reset & (rows.role == Role.BLOCK))
     if not is_fence.any():
         return np.zeros((2, 0), np.int64)
-    is_gate = ((rows.kind < Op.MEASURE) | is_reset) & np.isin(
-        rows.role, (Role.LOCAL, Role.ENTANGLE, Role.DISENTANGLE)
-    )
+    on_a_wire = np.isin(rows.role, (Role.LOCAL, Role.ENTANGLE, Role.DISENTANGLE))
+    is_gate = ((rows.kind < Op.MEASURE) | is_reset) & on_a_wire
     own = np.flatnonzero(is_gate | (rows.role == Role.ADOPT))
     in_block = np.flatnonzero(rows.role == Role.BLOCK)
     at, pin = np.nonzero(wires[rows.subject[in_block]] != NONE)

@@ -55,9 +55,8 @@ def assure(state: State, first: int, is_trial: bool) -> int:
             entry = state.nodes[follower]
             entry.doubts -= 1
             if not is_trial:
-                entry.hoped = max(
-                    entry.hoped, state.nodes[node].hoped + graph.seconds[node] + graph.lags[edge]
-                )
+                done_by = state.nodes[node].hoped + graph.seconds[node] + graph.lags[edge]
+                entry.hoped = max(entry.hoped, done_by)
             if entry.doubts == 0 and not is_claim(state, follower):
                 state.queue[queued] = follower
                 queued += 1

@@ -47,9 +47,8 @@ def best_pass(
     for number in range(passes):
         if best is None or number < len(_RECIPES):
             recipe = _RECIPES[number % len(_RECIPES)]
-            policy = Policy(
-                cycle * recipe.lead, cycle * recipe.margin, cycle * recipe.patience, recipe.stores_homes
-            )
+            lead, margin, patience = (cycle * cycles for cycles in recipe[:3])
+            policy = Policy(lead, margin, patience, recipe.stores_homes)
             priority = scheduler.tails(recipe.pair_share, recipe.is_serial)
         else:
             lead, margin, patience = (cycle * choices[rng.integers(len(choices))] for choices in _CHOICES)

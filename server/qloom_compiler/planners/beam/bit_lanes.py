@@ -66,7 +66,6 @@ def _group_bits(together: list[tuple[int, ...]], written: list[int]) -> dict[int
     """The lane of each bit that needs one."""
     rewritten = [bit for bit, writes in Counter(written).items() if writes > 1]
     vertex = {bit: number for number, bit in enumerate(dict.fromkeys(chain(rewritten, *together)))}
-    leaders = component_leaders(
-        len(vertex), [(vertex[bits[0]], vertex[bit]) for bits in together for bit in bits]
-    )
+    edges = [(vertex[bits[0]], vertex[bit]) for bits in together for bit in bits]
+    leaders = component_leaders(len(vertex), edges)
     return dict(zip(vertex, np.unique(leaders, return_inverse=True)[1].tolist(), strict=True))

@@ -106,9 +106,8 @@ class Proposals:
         odds["anneal"] *= len(parent.outcome.attempt.guide) > 0
         kind = rng.choice(list(odds), p=np.array(list(odds.values())) / sum(odds.values()))
         if kind == "anneal":
-            return partial(
-                trials.try_anneal, setting, parent, int(self.budget / effort.ANNEALS), self._seed()
-            )
+            work = int(self.budget / effort.ANNEALS)
+            return partial(trials.try_anneal, setting, parent, work, self._seed())
         width = self.width(parent, self.budget / effort.NARROW_TRIALS)
         bold = kind in ("retune", "gates")
         stock = bold and rng.random() < STOCK_TUNING

@@ -114,7 +114,7 @@ def replan_rewritten(problem: Problem, candidate: Candidate, bound: float) -> It
 def _next_tuning(tuning: Tuning, timing: Timing, rng: np.random.Generator) -> Tuning:
     if not isinstance(tuning, _PricedTuning) or rng.random() < NEW_PRICES:
         base = TUNINGS[rng.integers(len(TUNINGS))] if rng.random() < STOCK_TUNING else tuning
-        drawn = {name: float(rng.choice(choices)) for name, choices in PRICES.items()}
+        drawn: dict = {name: float(rng.choice(choices)) for name, choices in PRICES.items()}
         kept = {field.name: getattr(base, field.name) for field in fields(Tuning)}
         tuning = _PricedTuning(**kept, **drawn, timing=timing)
     return replace(vary(tuning, rng, SPREAD), may_move=bool(rng.random() < MOVES_WIRES))

@@ -141,9 +141,8 @@ class BeamSearch:
     @property
     def budget(self) -> float:
         gates = self.proposals.choices[0].gates
-        return self.effort.budget(
-            self.groupings.circuit.num_qubits, gates, self.cost if self.findings else gates
-        )
+        cost = self.cost if self.findings else gates
+        return self.effort.budget(self.groupings.circuit.num_qubits, gates, cost)
 
     @property
     def patience(self) -> float:

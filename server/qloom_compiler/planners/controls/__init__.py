@@ -37,10 +37,8 @@ def propose_for_huge_gates(problem: Problem) -> Iterator[Candidate]:
     if huge_gates(problem.groupings.circuit):
         yield from _plan(problem, None, math.inf)
         if problem.control.is_late():  # A search of all the rows would be later still.
-            quick, patient = (
-                replace(problem.options, effort="fast"),
-                problem.control._replace(deadline=math.inf),
-            )
+            quick = replace(problem.options, effort="fast")
+            patient = problem.control._replace(deadline=math.inf)
             yield from _plan(problem._replace(options=quick, control=patient), None, math.inf)
 
 
@@ -135,9 +133,7 @@ def _as_rewrite(writer: Writer, gates: Sequence[WideGate], tables: Sequence[Oper
         formulas=tuple(writer.formulas),
     )
     keys = np.arange(len(region_of_row)), [gate.start for gate in gates]
-    rewrite = build_rewrite(
-        Rule.MANY_CONTROLS, region_of_row, keys, replacement, [table.size for table in tables]
-    )
-    return replace(
-        rewrite, qubit_map=np.arange(circuit.num_qubits if writer.scratch_qubits else 0, dtype=np.int32)
-    )
+    lengths = [table.size for table in tables]
+    rewrite = build_rewrite(Rule.MANY_CONTROLS, region_of_row, keys, replacement, lengths)
+    mapped = circuit.num_qubits if writer.scratch_qubits else 0
+    return replace(rewrite, qubit_map=np.arange(mapped, dtype=np.int32))

@@ -55,10 +55,8 @@ def can_spell(angle: Linear) -> bool:
 
 def _is_simple(angle: Linear) -> bool:
     """As `can_spell`, but for powers of two: a gate with n controls is written with its angle over 2^n."""
-    return all(
-        n.bit_length() < _MOST_HALVINGS and (n and n // (n & -n)).bit_length() <= 53
-        for n in _ratio_parts(angle)
-    )
+    sizes = ((n.bit_length(), (n and n // (n & -n)).bit_length()) for n in _ratio_parts(angle))
+    return all(whole < _MOST_HALVINGS and odd <= 53 for whole, odd in sizes)
 
 
 def _ratio_parts(angle: Linear) -> list[int]:

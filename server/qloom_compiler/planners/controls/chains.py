@@ -109,8 +109,7 @@ def _fit(
                 return None
         free[receiver] -= 1
         inputs[receiver] += 1
-        cost += float(routes.distance[sender, receiver]) * (
-            BORROWED_COPIES if carrier == Carrier.BORROWED else 1
-        )
+        copies = BORROWED_COPIES if carrier == Carrier.BORROWED else 1
+        cost += float(routes.distance[sender, receiver]) * copies
         hops.append(Hop(sender, receiver, carrier))
     return Chain(root, tuple(hops), cost, free[root] > 0 and room[root] > 0)

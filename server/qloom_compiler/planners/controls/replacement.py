@@ -81,16 +81,8 @@ class Writer:
         qubits = sorted((*gate.controls, gate.target))
         angles = tuple(tuple(sorted(angle.items())) for angle in (gate.angle, gate.control_angle))
         condition = self._condition_of(gate)
-        key = (
-            *((q, places[q]) for q in qubits),
-            gate.target,
-            gate.basis,
-            angles,
-            condition,
-            chain,
-            opens,
-            closes,
-        )
+        located = tuple((qubit, places[qubit]) for qubit in qubits)
+        key = located, gate.target, gate.basis, angles, condition, chain, opens, closes
         if key in self._written:
             return self._written[key]
         links, copies = self._links(qubits, places, chain)
@@ -135,11 +127,8 @@ class Writer:
         computing = controlled_rotation(Op.RY, HALF_TURN, [q for q in own if q != target], copies, scratch)
         self._events.append((Event.ADOPT, scratch, root, NONE))
         self._run(computing, root)
-        self._run(
-            controlled_phase([scratch, target], gate.angle, gate.control_angle),
-            root,
-            self._condition_of(gate),
-        )
+        phase = controlled_phase([scratch, target], gate.angle, gate.control_angle)
+        self._run(phase, root, self._condition_of(gate))
         self._run(inverse(computing), root)
         self._add(Row(Op.RESET, (scratch,)), root, Event.RELEASE)
 
@@ -213,17 +202,15 @@ class Writer:
     def _run(self, gates: Sequence[Gate], qpu: int, condition: Condition = ()) -> None:
         number = NONE
         if condition:
-            number = len(self.circuit.conditions) + self.conditions.setdefault(
-                condition, len(self.conditions)
-            )
+            number = self.conditions.setdefault(condition, len(self.conditions))
+            number += len(self.circuit.conditions)
         for op, qubits, angle in gates:
             if angle.keys() <= {CONSTANT}:
                 self._add(Row(op, qubits, [float(angle.get(CONSTANT, 0))], condition=number), qpu)
             else:
                 formula = self.formulas.setdefault((spell_angle(angle),), len(self.formulas))
-                self._add(
-                    Row(op, qubits, condition=number, formula=len(self.circuit.formulas) + formula), qpu
-                )
+                formula += len(self.circuit.formulas)
+                self._add(Row(op, qubits, condition=number, formula=formula), qpu)
 
     def _add(self, row: Row, qpu: int, event: Event = Event.RUN) -> None:
         self._events.append((event, len(self._rows), qpu, NONE))

@@ -17,8 +17,7 @@ __all__ = ["Placement", "fuse_packets", "place_packets", "plan_telegates", "prop
 
 def propose(problem: Problem) -> Iterator[Candidate]:
     """Nothing if QPUs that must be joined have no route."""
-    placement = place_packets(
-        problem.groupings.unfused, problem.routes, problem.options, problem.control.deadline
-    )
+    grouping, deadline = problem.groupings.unfused, problem.control.deadline
+    placement = place_packets(grouping, problem.routes, problem.options, deadline)
     if plan := plan_telegates(placement, problem.routes):
         yield Candidate(plan)

@@ -168,11 +168,8 @@ def _try_steps(search: FrameSearch, state: int) -> None:
     for copy in range(len(scratch.copies)):
         if scratch.copies[copy, 0] == math.inf:
             break
-        row, origin, target = (
-            int(scratch.copies[copy, 1]),
-            int(scratch.copies[copy, 2]),
-            int(scratch.copies[copy, 3]),
-        )
+        row = int(scratch.copies[copy, 1])
+        origin, target = int(scratch.copies[copy, 2]), int(scratch.copies[copy, 3])
         _copy_state(search, spare, state)
         wire = share(search, spare, row, origin, target, False)
         has_run = not has_bit(states.waiting[spare], row)
@@ -188,14 +185,8 @@ def _try_steps(search: FrameSearch, state: int) -> None:
                     place = _make_room(scratch.steps, score(search, spare))
                     if place != NONE:
                         step = scratch.steps[place]
-                        step[1], step[2], step[3], step[4], step[5], step[6] = (
-                            state,
-                            row,
-                            origin,
-                            target,
-                            moves,
-                            aim,
-                        )
+                        step[1], step[2], step[3] = state, row, origin
+                        step[4], step[5], step[6] = target, moves, aim
                 undo_drop(search, spare, wire, dropper, keeper, length)
 
 
@@ -205,13 +196,7 @@ def _take_step(search: FrameSearch, step: NDArray[np.float64], state: int) -> No
     dropper, keeper = (origin, target) if step[5] else (target, origin)
     _copy_state(search, state, int(step[1]))
     wire = share(search, state, row, origin, target, True)
-    drop(
-        search,
-        state,
-        wire,
-        dropper,
-        keeper,
-        choose_gate(search, state, wire, dropper, keeper, row, int(step[6])),
-    )
+    length = choose_gate(search, state, wire, dropper, keeper, row, int(step[6]))
+    drop(search, state, wire, dropper, keeper, length)
     record(search, state, Action.DROP, dropper, keeper, 2 * wire)
     _run_local(search, state)

@@ -89,12 +89,8 @@ def _pull_back(
         angles=np.where(marked, 1.0, factors.angles), symbols=np.where(marked, np.arange(len(marked)), NONE)
     )
     form = find_form(numbered, [], qubits, merge=False)
-    found = zip(
-        factors.rows[form.symbols].tolist(),
-        form.axes,
-        (form.angles * angles[form.symbols]).tolist(),
-        strict=True,
-    )
+    runs, signed = factors.rows[form.symbols].tolist(), (form.angles * angles[form.symbols]).tolist()
+    found = zip(runs, form.axes, signed, strict=True)
     for run, group in itertools.groupby(found, lambda entry: entry[0]):
         yield run, [_Rotation(int.from_bytes(axis.tobytes(), "little"), angle) for _, axis, angle in group]
 
@@ -126,11 +122,8 @@ class _View:
         sums = (sum(angle for _, angle in group) for _, group in itertools.groupby(local, itemgetter(0)))
         if sum(abs(math.sin(2 * angle)) > ROUNDING for angle in sums) <= len(rotations):
             return None  # They merge as they are.
-        return [
-            *(_Rotation(axis, -angle) for axis, angle in local[: len(places)][::-1]),
-            *quarters,
-            *rotations,
-        ]
+        undone = [_Rotation(axis, -angle) for axis, angle in local[: len(places)][::-1]]
+        return undone + quarters + rotations
 
     def _reaching(self, paulis: list[int]) -> list[int]:
         """The places, last first, of the rotations about these Paulis that commute with all in their way."""

@@ -14,9 +14,8 @@ from qloom_model.gates import MATRIX_TOLERANCE, SMALL_ANGLE, Op
 
 NOISE = 1e-9  # Transpilers leave angles below this among their Euler angles, where 0 is meant.
 CLEARLY_ODD = 0.1  # Keeps T gates, which lie halfway between two quarter turns, as they are.
-_FIXED_ROTATIONS = ((WHICH_ANGLE == NONE) & (np.abs(np.sin(2 * SCALES)) > MATRIX_TOLERANCE)).sum(
-    axis=1
-)  # By Op.
+# By Op, the factors that are rotations whatever the gate's angles.
+_FIXED_ROTATIONS = ((WHICH_ANGLE == NONE) & (np.abs(np.sin(2 * SCALES)) > MATRIX_TOLERANCE)).sum(axis=1)
 
 
 class Factors(NamedTuple):

@@ -46,11 +46,8 @@ def closest_goals(ending: Ending, start: NDArray[np.int32], space: NDArray[np.in
     on_qpu = (ending.homes[:, None] == np.arange(len(space))).astype(np.float32)
     outputs = ending.outputs.reshape(len(start), 2, len(start), 2)  # qubit, its X or Z, wire, coordinate
     touched = (outputs.any(axis=3) @ on_qpu > 0).sum(axis=1)
-    paired = (
-        ((outputs[:, 0, :, 0] & outputs[:, 1, :, 1]) ^ (outputs[:, 0, :, 1] & outputs[:, 1, :, 0]))
-        @ on_qpu
-        % 2
-    )
+    clashes = (outputs[:, 0, :, 0] & outputs[:, 1, :, 1]) ^ (outputs[:, 0, :, 1] & outputs[:, 1, :, 0])
+    paired = clashes @ on_qpu % 2
     share = (touched + paired) / (touched + paired).sum(axis=1, keepdims=True)
     share[np.arange(len(start)), start] += STAYING
     goals, space = np.full(len(start), NONE, np.int32), space.copy()

@@ -83,9 +83,8 @@ def write_gates(script: Script, homes: NDArray) -> NDArray[np.int64]:
         )
         logical, place = to_columns(paulis, 2 * wires), start + np.arange(view)
         writer.logical[:], writer.logical[:, : logical.shape[1]] = 0, logical
-        writer.waiting[:] = np.append(writer.waiting[1:], 0) | pack_bits(
-            (place >= seen) & (place < len(script.action))
-        )
+        arrived = pack_bits((place >= seen) & (place < len(script.action)))
+        writer.waiting[:] = np.append(writer.waiting[1:], 0) | arrived
         writer.length[0], seen = 0, start + view
         _write(writer._replace(action=action, qpu=qpu, detail=detail))
         tape = writer.tape[: writer.length[0]].copy()
@@ -192,9 +191,8 @@ def _growth(writer: _Writer, wire: int, letter: int, other: int, other_letter: i
         other_x, other_z = columns[2 * other, word], columns[2 * other + 1, word]
         hit, other_hit = _anticommuting(other_x, other_z, other_letter), _anticommuting(x, z, letter)
         new = (x ^ (hit if letter & X else 0)) | (z ^ (hit if letter & Z else 0))
-        other_new = (other_x ^ (other_hit if other_letter & X else 0)) | (
-            other_z ^ (other_hit if other_letter & Z else 0)
-        )
+        other_new = other_x ^ (other_hit if other_letter & X else 0)
+        other_new |= other_z ^ (other_hit if other_letter & Z else 0)
         longer = (new & ~(x | z)) | (other_new & ~(other_x | other_z))
         shorter = (~new & (x | z)) | (~other_new & (other_x | other_z))
         for digit in range(WORTH_BITS):

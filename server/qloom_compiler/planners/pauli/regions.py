@@ -114,9 +114,6 @@ def replace_regions(
         region_of_row[region.rows] = number
         table = table._replace(qubits=np.append(region.qubits, np.int32(NONE))[table.qubits])
         parts.append(replace(circuit, operations=table, conditions=(), formulas=tuple(formulas)))
-    keys = (
-        levels,
-        [region.level - 0.5 for region in regions],
-    )  # Each goes before the rows that stay on its level.
+    keys = levels, [region.level - 0.5 for region in regions]  # Before the rows that stay on its level.
     lengths = [part.operations.size for part in parts]
     return build_rewrite(rule, region_of_row, keys, join_replacements(circuit, parts), lengths)

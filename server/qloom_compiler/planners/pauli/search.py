@@ -74,11 +74,8 @@ def search_frame(
             search = search._replace(log=np.concatenate([search.log[:logged], more]))
 
         left = waiting[:, rows < count].sum(axis=1)
-        enough = (
-            0
-            if loaded >= count and left.min() < size / LAST_PART
-            else max(int(left.min()) - size // SLIDES, 0)
-        )
+        is_last = loaded >= count and left.min() < size / LAST_PART
+        enough = 0 if is_last else max(int(left.min()) - size // SLIDES, 0)
         live = advance(search, live, STEPS_AT_ONCE, enough)
         waiting = unpack_bits(states.waiting[:live], len(rows))
         left = waiting[:, rows < count].sum(axis=1)

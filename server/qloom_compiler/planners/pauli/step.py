@@ -51,12 +51,8 @@ def find_spanning(search: FrameSearch, state: int, spanning: Words) -> None:
 def record(search: FrameSearch, state: int, action: Action, qpu: int, detail: int, coordinate: int) -> None:
     """Add to a state's script. Unless `coordinate` is NONE, with the Pauli that it now stands for."""
     entry = search.log[search.scratch.counts[0]]
-    entry[PREVIOUS], entry[ACTION], entry[QPU], entry[DETAIL] = (
-        search.states.last[state],
-        action.value,
-        qpu,
-        detail,
-    )
+    entry[PREVIOUS], entry[ACTION] = search.states.last[state], action.value
+    entry[QPU], entry[DETAIL] = qpu, detail
     search.states.last[state] = search.scratch.counts[0]
     search.scratch.counts[0] += 1
     if coordinate != NONE:  # The inverse of a Clifford is its transpose, with X and Z exchanged.

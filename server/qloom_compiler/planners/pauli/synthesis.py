@@ -86,9 +86,8 @@ class _RegionSearch(NamedTuple):
         routes, start = self.problem.routes, homes[self.region.qubits]
 
         def gives_up(cost: float, progress: float) -> bool:
-            return (
-                cost > min(bound, bound * (progress + HEAD_START) + GRACE) or self.problem.control.is_late()
-            )
+            is_behind = cost > min(bound, bound * (progress + HEAD_START) + GRACE)
+            return is_behind or self.problem.control.is_late()
 
         ending = search_frame(self.form, start, routes.distance, self.room(homes), tuning, gives_up)
         if ending is None:

@@ -201,6 +201,5 @@ class _Walk:
         digits = [self.bits.get(bit, 0) for bit in clause.bits]
         if None in digits:
             return None
-        return (
-            sum(1 << place for place, digit in enumerate(digits) if digit) == clause.value
-        ) != clause.negated
+        value = sum(1 << place for place, digit in enumerate(digits) if digit)
+        return (value == clause.value) != clause.negated

@@ -58,9 +58,8 @@ class Variant:
     def adapt(self, options: Options) -> Options:
         """The options under which to plan it."""
         if self.homes is not None:  # No wire need move, so none should give up its place at a reset.
-            return replace(
-                options, initial_layout=tuple(enumerate(self.homes.tolist())), protocols="telegate"
-            )
+            pins = tuple(enumerate(self.homes.tolist()))
+            return replace(options, initial_layout=pins, protocols="telegate")
         return replace(options, initial_layout=tuple(self.pins.items())) if self.rewrites else options
 
     @property

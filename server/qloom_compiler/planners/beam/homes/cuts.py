@@ -44,9 +44,8 @@ def cut_segments(
     _, first, edge = np.unique(graph.segments[gates[vertex], column], return_index=True, return_inverse=True)
     edges = np.concatenate([np.arange(len(first)), edge])
     members = np.concatenate([graph.tasks[gates[vertex[first]], column[first]], wires + vertex])
-    cut = Hypergraph.from_sizes(
-        np.bincount(edges), members[np.argsort(edges, kind="stable")], np.ones(len(first))
-    )
+    members = members[np.argsort(edges, kind="stable")]
+    cut = Hypergraph.from_sizes(np.bincount(edges), members, np.ones(len(first)))
     fixed, is_wire = np.append(pinned, np.full(len(gates), NONE)), np.arange(wires + len(gates)) < wires
     parts = cut_hypergraph(cut, routes.data, fixed, seed=seed, vertex_weights=is_wire, deadline=deadline)
     guide = np.zeros(len(graph.tasks), np.int32)

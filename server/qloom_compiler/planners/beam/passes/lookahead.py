@@ -138,11 +138,8 @@ def task_lookahead(state: State, task: int) -> int:
     if not state.is_uniform:
         return _lookahead_by_distance(state, task)
     # Most of a search's time goes here, so the usual network gets a short cut to the same figure.
-    one, two, three = (
-        _masks_for(state, first, task),
-        _masks_for(state, second, task),
-        _masks_for(state, third, task),
-    )
+    one, two = _masks_for(state, first, task), _masks_for(state, second, task)
+    three = _masks_for(state, third, task)
     row = unsigned(task)
     shares = np.int64(state.shares[row, 0]), np.int64(state.shares[row, 1]), np.int64(state.shares[row, 2])
     apart = copied = _shares_to_gather(shares, one[0], two[0], three[0])
@@ -183,12 +180,8 @@ def _work_per_task(state: State) -> int:
 def _goal_lookahead(state: State, wire: int) -> int:
     if state.goal[wire] == NONE or home(state, wire) == NONE:
         return 0
-    return (
-        state.weights[len(state.tasks)]
-        * state.routes[home(state, wire), state.goal[wire], 0]
-        * FULL_SHARE
-        * FULL_CREDIT
-    )
+    apart = state.routes[home(state, wire), state.goal[wire], 0]
+    return state.weights[len(state.tasks)] * apart * FULL_SHARE * FULL_CREDIT
 
 
 @lean_helper
