@@ -39,15 +39,21 @@ def application_text(shared: Path, name: str) -> str:
 def pairs(shared: Path) -> bool:
     with (shared / "applications" / "pairs.csv").open(newline="") as file:
         records = list(csv.DictReader(file))
-    rows, ratios = [], []
+    rows, ratios, gains = [], [], []
     for record in records:
         name, qpus = record["circuit"], int(record["qpus"])
         released, gates, target = (int(record[key]) for key in ("released", "released_gates", "target"))
         schedule = proved(application_text(shared, name), qpus)
         found = schedule.epr_pairs, schedule.price.two_qubit_gates
-        rows.append((name, qpus, released, found[0], gates, found[1]))
+        plain = proved(application_text(shared, name), qpus, rewrite=False)
+        rows.append((name, qpus, plain.epr_pairs, found[0], plain.price.two_qubit_gates, found[1]))
+        gains.append((found[0] / plain.epr_pairs, found[1] / plain.price.two_qubit_gates))
         ratios.append((found[0] / target, found[0] / released, found[1] / gates))
-    print(markdown_table(("Circuit", "QPUs", "Pairs before", "Pairs", "Gates before", "Gates"), rows))
+    print(markdown_table(("Circuit", "QPUs", "Pairs as written", "Pairs", "Gates as written", "Gates"), rows))
+    for label, column in zip(("pairs", "gates"), zip(*gains, strict=True), strict=True):
+        print(
+            f"{label} / as written: geometric mean {geometric_mean(column):.3f}, worst row {max(column):.2f}"
+        )
     means, worst = [geometric_mean(column) for column in zip(*ratios, strict=True)], np.max(ratios, axis=0)
     for label, mean, most in zip(
         ("pairs / target", "pairs / before", "gates / before"), means, worst, strict=True

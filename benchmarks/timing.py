@@ -8,6 +8,8 @@ minutes each; `objectives` compares all three, and reuses their schedules within
 
 import csv
 import functools
+import random
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -17,6 +19,7 @@ import numpy as np
 from benchmarks.applications import application_text
 from benchmarks.common import cpu_seconds, geometric_mean, markdown_table, run_parts, table_text
 from benchmarks.in_order import in_order_makespan
+from benchmarks.mutants import random_circuit
 from qloom_compiler import compile as compiler
 from qloom_compiler.backend import Backend
 from qloom_compiler.backend.emit import emit_schedule
@@ -24,7 +27,8 @@ from qloom_compiler.backend.estimate import estimate_schedule
 from qloom_compiler.cost.machine import Machine
 from qloom_compiler.read import read_qasm
 from qloom_model.circuit import Circuit
-from qloom_model.options import OBJECTIVES, Options
+from qloom_model.options import OBJECTIVES, STRATEGIES, Options
+from qloom_model.presets import PRESETS
 from qloom_model.results import SimulationOptions
 from qloom_model.schedule import Schedule
 from qloom_model.topology import NetworkShape, build_network
@@ -153,10 +157,39 @@ def objectives(shared: Path) -> bool:
     means = np.exp([np.log(ratios(shared, objective)).mean(axis=0) for objective in OBJECTIVES])
     lines = [
         (objective, *(f"{mean:.3f}" for mean in row))
-        for objective, row in zip(OBJECTIVES, means, strict=True)
+        for objective, row in zip(OBJECTIVES, means / means[0], strict=True)
     ]
-    print(markdown_table(("`--objective`", "Pairs", "Makespan", "Errors"), lines), end="\n\n")
+    print(markdown_table(("Against `pairs`", "Pairs", "Makespan", "Errors"), lines), end="\n\n")
     return bool((means.diagonal() <= means.min(axis=0)).all())
+
+
+def estimate(_: Path) -> bool:
+    """The planner's makespan against the simulator's, on links that never fail and with slow messages."""
+    misses = []
+    for seed in range(300):
+        rng = random.Random(seed)
+        circuit = random_circuit(seed, 10, 80, dynamic=seed % 4 > 0, xors=seed % 4 == 1)
+        topology, preset = (
+            rng.choice(["line", "line", "ring", "star", "all-to-all"]),
+            rng.choice(list(PRESETS)),
+        )
+        network = build_network(NetworkShape(qpus=rng.randint(2, 5), topology=topology, preset=preset), 10)
+        link = PRESETS[preset].link
+        latency = rng.choice([link.latency_seconds, 1e-5, 1e-3, 1.0])
+        sure = replace(
+            link, attempt_seconds=link.mean_pair_seconds, success_probability=1.0, latency_seconds=latency
+        )
+        network = replace(network, links=tuple(replace(each, hardware=sure) for each in network.links))
+        options = Options(effort="fast", strategy=rng.choice(STRATEGIES), objective=rng.choice(OBJECTIVES))
+        schedule = compiler.compile_circuit(circuit, network, options)
+        misses.append(
+            abs(
+                estimate_schedule(schedule, Machine(network)).makespan / simulate(schedule).makespan_seconds
+                - 1
+            )
+        )
+    print(f"estimate against the simulator on {len(misses)} random schedules: worst {max(misses):.2%}\n")
+    return max(misses) <= 0.05
 
 
 def speed(shared: Path) -> bool:
@@ -178,4 +211,4 @@ def speed(shared: Path) -> bool:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {part.__name__: part for part in (pairs, time, fidelity, objectives, speed)})
+    run_parts(__doc__, {part.__name__: part for part in (pairs, time, fidelity, objectives, estimate, speed)})
