@@ -2,7 +2,7 @@
 
     python -m benchmarks.best [shared] [--only table high growth families]
 
-Prints Markdown for docs/best.md and redraws the plot. Exits 1 if a target is missed.
+Prints the rows behind docs/best.md and redraws the plot. Exits 1 if a target is missed.
 """
 
 from itertools import product

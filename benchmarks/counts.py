@@ -2,7 +2,7 @@
 
     python -m benchmarks.counts [shared] [--only table|applications|referee]
 
-Prints Markdown for docs/counts.md. Every schedule is proved. Exits 1 if a target is missed.
+Prints the rows behind docs/counts.md. Every schedule is proved. Exits 1 if a target is missed.
 """
 
 import re

@@ -2,7 +2,7 @@
 
     python -m benchmarks.networks [shared] [--only topologies objectives tight]
 
-Prints Markdown for docs/networks.md. Exits 1 if a target is missed.
+Prints the rows behind docs/networks.md. Exits 1 if a target is missed.
 """
 
 import statistics

@@ -2,7 +2,7 @@
 
     python -m benchmarks.paper [shared] [--only table|random|cost]
 
-Prints Markdown for docs/paper.md and redraws the plot. Exits 1 if a target is missed.
+Prints the rows behind docs/paper.md and redraws the plot. Exits 1 if a target is missed.
 """
 
 import statistics

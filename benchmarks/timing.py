@@ -206,7 +206,7 @@ def speed(shared: Path) -> bool:
         with unordered:
             without = cpu_seconds(work)[1]
         found.append(cpu_seconds(work)[1] / without)
-    print(f"compile time with the order stage / without: geometric mean {geometric_mean(found):.3f}\n")
+    print(f"compile time with ordering / without: geometric mean {geometric_mean(found):.3f}\n")
     return geometric_mean(found) <= 1.15
 
 

@@ -1,1 +1,1 @@
-"""Circuit + network -> schedule. `compile` runs the stages, and docs/architecture.md draws them."""
+"""Circuit + network -> schedule. Start at `compile`; docs/architecture.md draws the parts."""

@@ -1,4 +1,4 @@
-"""The order stage: what it gains, and that whatever it emits is right."""
+"""Ordering and timing a plan: what that gains, and that whatever is emitted is right."""
 
 import random
 from dataclasses import replace

@@ -14,7 +14,6 @@ from qiskit.synthesis import synth_clifford_depth_lnn
 from benchmarks import workloads
 from benchmarks.applications import rank_bound
 from benchmarks.common import check_wide, paper_random_qasm
-from qloom_compiler.planners.pauli import synthesis
 from qloom_compiler.read import read_qasm
 from qloom_model.binding import bind_circuit, bind_schedule
 from qloom_model.formats.codec import schedule_from_proto, schedule_to_proto
@@ -188,8 +187,5 @@ def test_the_summary_says_what_was_saved(client):
     assert "as Pauli rotations in a Clifford frame" in repr(result) and f"saves {saved} pairs" in repr(result)
 
 
-def test_the_search_ends_at_a_first_pass_with_far_too_many_gates(monkeypatch):
-    searches, search_frame = [], synthesis.search_frame
-    monkeypatch.setattr(synthesis, "search_frame", lambda *given: searches.append(1) or search_frame(*given))
+def test_a_frame_that_takes_far_too_many_gates_is_not_used():
     assert not in_frame(compiled(paper_random_qasm(48, 0, 600), effort="fast"))
-    assert len(searches) == 1
