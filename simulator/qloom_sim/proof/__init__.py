@@ -4,6 +4,20 @@ The schedule's claims say how to cut the source into blocks (`source`). Replayin
 the programs back into those blocks on one machine (`timeline`, `bits`, `replay`). Then each block is
 compared by matrix (`blocks`), and so is the order of blocks and gates on each wire (`wires`).
 Claims, roles and steps only say which checks to try: wrong ones can fail a proof, but never pass one.
+
+1. Every gate but a plain one-qubit gate is in one block. A block's gates are adjacent on each of its qubits,
+   and no block depends on itself.
+2. The programs merge into one order in which the two ends of each pair and each message meet. Pairs lie on
+   links, in free communication qubits.
+3. The measurements and XORs that write a bit keep their order. A condition or an XOR is the source's and
+   reads the same values, on a QPU that has received them.
+4. The replay tracks which qubits hold each wire, and which corrections are owed. Whatever acts on a wire that
+   has copies must be diagonal on it. No QPU is overfilled, and both layouts hold.
+5. A block's instructions multiply to the product of its source gates, whether its condition holds or not.
+6. The one-qubit gates between blocks have the same product on both sides. Where the order differs, all that
+   is involved is diagonal on the wire. Nothing changes order with a measurement, a reset or a barrier.
+7. A barrier's rows run together, with each wire in the state that it has there in the source. Only a wire
+   that has copies at that moment may stay in the frame in which it was copied.
 """
 
 import numpy as np

@@ -3,6 +3,9 @@
 In canonical form every angle is linear in some products (`qloom_sim.formulas`). Each product gets a
 random value of its own, whatever ties it to the others, so no identity such as |a| = a can hold by
 luck. The matrices are analytic in these values: equal at a random point, they are equal everywhere.
+
+The values lie first near one turn, where the error bound is measured, and then so far out that coefficients
+must agree to about 13 digits. They come from a hash of both sides, so no file can be made to suit them.
 """
 
 import math

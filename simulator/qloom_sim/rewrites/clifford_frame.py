@@ -1,7 +1,9 @@
 """Checks a rewrite in a Clifford frame: each region, followed by its replacement undone, must do nothing.
 
 Both are spelled in CX gates and one-qubit rotations, and `word` reduces that. Unbound angles cancel
-only if they are equal as formulas.
+only if they are equal as formulas. A region may hold only plain gates, and pass no operation that it
+depends on. An angle counts as a quarter turn within 1e-7, and as 0 within 2e-9. Such rounding can itself
+leave a rotation, so one of at most four times what was rounded, and at most 1e-7, counts as 0 too.
 """
 
 from math import pi

@@ -1,4 +1,14 @@
-"""The checks of the rules that rest on measurements and on a known input."""
+"""The checks of the rules that rest on measurements and on a known input.
+
+- Late SWAPs, fresh qubits: both circuits are the same once qubits are renamed at each SWAP, or at each reset.
+- Early measurement: a region is diagonal on the measured qubit and, for each outcome, equals its replacement.
+  A measurement passes nothing else but diagonal gates.
+- Known values, phase gates: both circuits run side by side, and their difference stays within a few qubits.
+  Each gate that stays finds its qubits the same in both.
+- Light cone: going back from the end, each dropped gate acts on qubits that nothing sees, or is diagonal on
+  those of which only the value is seen.
+- Qubit reuse: the qubits of a place follow one another, a reset between. Only diagonal gates change order.
+"""
 
 from functools import partial
 
