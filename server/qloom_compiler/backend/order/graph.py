@@ -83,7 +83,9 @@ def build_graph(plan: Plan, machine: Machine) -> Graph:
     kind, seconds = events[:, 0].astype(np.int64), _event_seconds(grouping, events, machine)
     drops, corrected = np.flatnonzero(kind == Event.DISENTANGLE), np.zeros(count + len(join_after))
     corrected[drops] = machine.message_seconds[place[drops], holders["heir"][holder[drops]]]
-    lags = np.append(machine.message_seconds[*place[on_bits]], corrected[source[on_bits.shape[1] :]])
+    # An XOR that no gate waits for has no QPU yet, and must not hurry its inputs.
+    sent = machine.message_seconds[*place[on_bits]] * (place[on_bits] != NONE).all(axis=0)
+    lags = np.append(sent, corrected[source[on_bits.shape[1] :]])
     idle = runs[np.isin(form[events[runs, 1]], (Form.BARRIER, Form.XOR))]
     kind[idle], pins[idle], seconds[idle] = JOIN, NONE, 0
     joins, by_source = len(join_after), np.argsort(source, kind="stable")
