@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qloom_compiler.cost.machine import Machine
-from qloom_compiler.ir.plan import Event, Plan
+from qloom_compiler.ir.plan import Plan, pair_events
 from qloom_model.gates import Op
 from qloom_model.options import Options
 from qloom_model.schedule import Schedule
@@ -68,7 +68,7 @@ class FewestPairs(Objective):
         return np.ones(len(self.machine.network.links))
 
     def plan_cost(self, plan: Plan, estimate: Callable[[Plan], Estimate]) -> float:
-        pairs = plan.events[plan.events[:, 0] == Event.ENTANGLE]
+        pairs = pair_events(plan.events)
         links = self.machine.link_between[pairs[:, 2], pairs[:, 3]]
         return len(links) + float(self.link_penalties[links].sum()) / max(len(links), 1)
 

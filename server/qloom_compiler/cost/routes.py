@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qloom_compiler.ir.plan import Event
+from qloom_compiler.ir.plan import pair_events
 from qloom_model.circuit import NONE
 from qloom_model.errors import NetworkError
 from qloom_model.network import Network
@@ -37,7 +37,7 @@ class Routes(NamedTuple):
 
     def cost(self, events: NDArray[np.int32]) -> float:
         """Of the pairs among a plan's events."""
-        pairs = events[events[:, 0] == Event.ENTANGLE]
+        pairs = pair_events(events)
         return float(self.distance[pairs[:, 2], pairs[:, 3]].sum())
 
 

@@ -58,6 +58,11 @@ class Candidate(NamedTuple):
     rewrites: tuple[Rewrite, ...] = ()
 
 
+def pair_events(events: NDArray[np.int32]) -> NDArray[np.int32]:
+    """[P, 4] the events that consume a pair, in order."""
+    return events[events[:, 0] == Event.ENTANGLE]
+
+
 def runs_block(events: NDArray[np.int32]) -> NDArray[np.bool_]:
     """[E] marks the events whose subject is a block."""
     return (events[:, 0] == Event.RUN) | (events[:, 0] == Event.RELEASE)

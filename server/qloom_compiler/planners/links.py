@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from qloom_compiler.ir.plan import Candidate, Event
+from qloom_compiler.ir.plan import Candidate, pair_events
 from qloom_compiler.place.map_parts import trade_places
 from qloom_compiler.planners.problem import Problem
 from qloom_model.circuit import NONE
@@ -19,7 +19,7 @@ MOST_MATCHES, MOST_STEPS = 2000, 200_000  # Of the search for symmetries: better
 def propose(problem: Problem, candidate: Candidate) -> Iterator[Candidate]:
     """The same pairs between other QPUs. Nothing if all links are as good, or no trade helps."""
     plan, machine, penalties = candidate.plan, problem.objective.machine, problem.objective.link_penalties
-    count, pairs = len(machine.network.qpus), plan.events[plan.events[:, 0] == Event.ENTANGLE]
+    count, pairs = len(machine.network.qpus), pair_events(plan.events)
     if not len(pairs) or not penalties.any() or count > MOST_QPUS:
         return
     traffic, costs = np.zeros((count, count)), machine.between(penalties, unlinked=len(pairs))

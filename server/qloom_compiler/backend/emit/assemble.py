@@ -14,7 +14,7 @@ from qloom_compiler.backend.emit.xors import insert_xors
 from qloom_compiler.cost.size import price_of, price_of_programs
 from qloom_compiler.ir.accesses import WRITES_BIT, ConditionBits, condition_bits, may_not_happen, written_bits
 from qloom_compiler.ir.blocks import Grouping, Segments
-from qloom_compiler.ir.plan import Event, Plan
+from qloom_compiler.ir.plan import Event, Plan, pair_events
 from qloom_compiler.ir.records import Records
 from qloom_model.circuit import NONE
 from qloom_model.gates import Op
@@ -41,7 +41,7 @@ def emit_schedule(
     circuit, segments = grouping.circuit, grouping.segments
     reads = condition_bits(circuit.conditions)
     length, placed = _tape_length(plan, reads, len(network.qpus)), len(plan.homes)
-    copied, debts = plan.events[plan.events[:, 0] == Event.ENTANGLE, 1], plan.pairs * corrections_wait
+    copied, debts = pair_events(plan.events)[:, 1], plan.pairs * corrections_wait
     emitter = start_emitter(network, plan.homes, circuit.num_qubits, copied, debts, length)
     emitter.counts["bits"] = circuit.num_bits
     starts = _holders(emitter)
@@ -143,7 +143,7 @@ def _layout(emitter: Emitter, qubits: NDArray[np.int32]) -> tuple[tuple[int, int
 
 
 def _pairs(events: NDArray[np.int32], pairs: Records, served_by: NDArray[np.int32], num_qpus: int) -> Pairs:
-    made = events[events[:, 0] == Event.ENTANGLE]
+    made = pair_events(events)
     block, pin = np.nonzero(served_by != NONE)
     pair = served_by[block, pin].astype(np.int64)
     stride = max(len(served_by), 1)
