@@ -30,12 +30,12 @@ _TIME_CAUSES = {
 def warn_of_run(
     schedule: Schedule, network: Network, path: CriticalPath, budget: ErrorBudget
 ) -> tuple[str, ...]:
-    """From what a simulation on `network` found."""
+    """The warnings that a run is too slow or too noisy, from what a simulation on `network` found."""
     return _of_time(schedule, network, path, "") + _of_errors(budget, "about")
 
 
 def warn_of_schedule(schedule: Schedule) -> tuple[str, ...]:
-    """Without a simulation, and so from lower bounds: the busiest qubit or link, and no decay."""
+    """The warnings that a schedule is too slow or noisy, from bounds: the busiest qubit or link, no decay."""
     network, gates, readout, busiest = schedule.network, 0.0, 0.0, 0.0
     for qpu, (kind, qubits, *_) in zip(
         network.qpus, (each.operations for each in schedule.programs), strict=True

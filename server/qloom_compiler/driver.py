@@ -40,13 +40,15 @@ class Choice(NamedTuple):
 
 
 class Driver:
+    """One compilation's choices: `choose` a candidate, then `finish` its plan as a schedule."""
+
     def __init__(self, objective: Objective, options: Options, control: Control) -> None:
         self.objective, self.options, self.control = objective, options, control
         self.backend = Backend(objective, options, control.is_late)
         self._costs: WeakKeyDictionary[Plan, float] = WeakKeyDictionary()
 
     def cost(self, plan: Plan) -> float:
-        """By the objective."""
+        """The plan's cost under the objective, worked out once."""
         if plan not in self._costs:
             self._costs[plan] = self.objective.plan_cost(plan, self.backend.estimate)
         return self._costs[plan]
@@ -90,7 +92,7 @@ class Driver:
         return self.backend.finish(plan, lambda schedules: min(schedules, key=cost))
 
     def _choose_for(self, variant: Variant, control: Control) -> Choice:
-        """From the planners' own placement, or else from one that needs no relay that cannot work."""
+        """The cheapest candidate: from the planners' own placement, or else one that the relays allow."""
         network, link_costs = self.objective.machine.network, self.objective.link_costs()
         options, groupings = variant.adapt(self.options), Groupings(variant.circuit)
         pinned_qpus = [qpu for _, qpu in options.initial_layout]
@@ -104,7 +106,7 @@ class Driver:
         return Choice(Candidate(plan, variant.rewrites + rewrites), plain_pairs)
 
     def _solve(self, problem: Problem) -> Choice | None:
-        """None if QPUs that must be joined have no route."""
+        """The strategy's cheapest candidate, or None if QPUs that must be joined have no route."""
         if problem.options.strategy != "best":
             return next(map(Choice, paper.propose(problem)), None)
         if problem.options.may_rewrite and (alone := next(controls.propose_for_huge_gates(problem), None)):

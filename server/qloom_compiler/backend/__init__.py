@@ -25,6 +25,8 @@ SECONDS_PER_EVENT, OVERRUN_SECONDS = 8e-6, 0.7
 
 
 class Backend:
+    """Turns a plan into a schedule for the objective's machine, or estimates that schedule."""
+
     def __init__(self, objective: Objective, options: Options, is_late: Callable[[float], bool]) -> None:
         """`is_late` says whether the time limit will have passed after so many more seconds."""
         self.objective, self.options, self._is_late = objective, options, is_late

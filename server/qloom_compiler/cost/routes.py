@@ -36,7 +36,7 @@ class Routes(NamedTuple):
         return bool((self.distance[np.ix_(used, used)] <= 1).all())
 
     def cost(self, events: NDArray[np.int32]) -> float:
-        """Of the pairs among a plan's events."""
+        """What the pairs among a plan's events cost, in units of the cheapest link."""
         pairs = pair_events(events)
         return float(self.distance[pairs[:, 2], pairs[:, 3]].sum())
 

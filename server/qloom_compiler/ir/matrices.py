@@ -69,7 +69,7 @@ def z_rotation(angle: float) -> Rotation:
 
 @lean_helper
 def _multiply_factors(kind: int, angles: tuple[float, float, float]) -> Rotation:
-    """Of a one-qubit gate."""
+    """A one-qubit gate as one rotation: the product of its Pauli rotations."""
     rotation = IDENTITY
     for index in range(_FACTOR_COUNT[kind] - 1, -1, -1):
         letter, which = LETTERS[kind, index, 0], WHICH_ANGLE[kind, index]

@@ -30,7 +30,10 @@ class Shortcuts(NamedTuple):
 
 
 def choose_shortcuts(objective: Objective, options: Options) -> Shortcuts:
-    """Where only pairs count the SWAPs stay: they cost no pair, and count as one gate each."""
+    """The QPUs on which each shortcut pays, under the objective.
+
+    Where only pairs count the SWAPs stay: they cost no pair, and count as one gate each.
+    """
     machine, qpus = objective.machine, objective.machine.network.qpus
     pair_seconds = machine.between(machine.pair_seconds, np.inf).min(axis=1)
     one_qubit, two_qubit, reset = machine.seconds.T[[Op.X, Op.CX, Op.RESET]]

@@ -33,7 +33,7 @@ def propose(problem: Problem, rival: Plan) -> Iterator[Candidate]:
 
 
 def propose_for_huge_gates(problem: Problem) -> Iterator[Candidate]:
-    """Nothing unless some gate has too many rows to plan as written, so that there can be no rival."""
+    """Candidates for a circuit with a gate of too many rows to plan as written; nothing for others."""
     if huge_gates(problem.groupings.circuit):
         yield from _plan(problem, None, math.inf)
         if problem.control.is_late():  # A search of all the rows would be later still.

@@ -16,7 +16,7 @@ __all__ = ["Placement", "fuse_packets", "place_packets", "plan_telegates", "prop
 
 
 def propose(problem: Problem) -> Iterator[Candidate]:
-    """Nothing if QPUs that must be joined have no route."""
+    """The paper's plan, or nothing if QPUs that must be joined have no route."""
     grouping, deadline = problem.groupings.unfused, problem.control.deadline
     placement = place_packets(grouping, problem.routes, problem.options, deadline)
     if plan := plan_telegates(placement, problem.routes):

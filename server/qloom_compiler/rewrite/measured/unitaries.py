@@ -37,7 +37,7 @@ class Rounding:
 
 @lru_cache(maxsize=4096)
 def gate_matrix(kind: int, angles: tuple[float, ...]) -> Matrix:
-    """Up to a global phase."""
+    """The gate's unitary, up to a global phase."""
     size = 1 << int(WIDTH[kind])
     matrix = np.eye(size, dtype=complex)
     apply_gate(matrix, size, kind, np.array([*angles, 0, 0, 0]), (size >> 1, size >> 2, size >> 3))
